@@ -1,0 +1,1 @@
+"""The partners' client for Outcome Exchange."""

@@ -1,0 +1,1 @@
+"""Wiring, and the foundations that every app shares."""

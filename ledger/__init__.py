@@ -1,0 +1,1 @@
+"""Wallets, balances and the append-only record of every movement of money."""

@@ -1,0 +1,1 @@
+"""What can be traded: events, conditions, markets and the trading mode."""

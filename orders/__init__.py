@@ -1,0 +1,1 @@
+"""Orders and trades: signing, matching, and the APIs that carry them."""
