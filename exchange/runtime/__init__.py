@@ -1,0 +1,1 @@
+"""The processes of a deployment: embedded services, the three roles, and what supervises them."""
