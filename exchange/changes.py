@@ -1,0 +1,61 @@
+"""What one transaction changes: rows and events, gathered in memory and written in one statement."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+from django.db import connection, transaction
+from django.db.models import Model
+
+from exchange import clock
+from exchange.models import Event, Stream
+from exchange.rows import Write, write_all
+from exchange.wakeups import market_stream, wake_readers, wallet_stream
+
+
+class Changes:
+    """The caller holds the lock that guards each row it updates, and each stream it emits to."""
+
+    def __init__(self) -> None:
+        assert connection.in_atomic_block, "changes are made inside a transaction"
+        self.now = clock.now()
+        self._rows: dict[int, Model] = {}
+        self._changed: dict[int, set[str]] = {}
+        self._streams: set[str] = set()
+
+    def insert(self, row: Model) -> None:
+        """The row is stored as it stands when `write` is called."""
+        self._rows[id(row)] = row
+
+    def update(self, row: Model, *columns: str) -> None:
+        if row._state.adding:
+            self.insert(row)
+        else:
+            self._rows[id(row)] = row
+            self._changed.setdefault(id(row), set()).update(columns)
+
+    def emit(
+        self, kind: str, data: Mapping[str, Any], *, wallet: Stream | None = None, market: Stream | None = None
+    ) -> None:
+        event = Event(kind=kind, data=data, created_at=self.now)
+        if wallet is not None:
+            event.wallet_id, event.wallet_seq = wallet.pk, self._advance(wallet)
+            self._streams.add(wallet_stream(wallet.pk))
+        if market is not None:
+            event.market_id, event.market_seq = market.pk, self._advance(market)
+            self._streams.add(market_stream(market.pk))
+        self.insert(event)
+
+    def write(self) -> None:
+        writes: dict[Write, list[Model]] = defaultdict(list)
+        for key, row in self._rows.items():
+            writes[Write(type(row), tuple(sorted(self._changed.get(key, ()))))].append(row)
+        write_all(writes)
+        if self._streams:
+            transaction.on_commit(partial(wake_readers, self._streams))
+
+    def _advance(self, stream: Stream) -> int:
+        stream.seq += 1
+        self.update(stream, "seq")
+        return stream.seq

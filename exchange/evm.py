@@ -1,0 +1,77 @@
+"""Addresses, hashes and signatures as the EVM has them. As text they are always lower-case, with `0x`."""
+
+import re
+from typing import TypeAlias
+
+from coincurve import PublicKey
+from eth_hash.auto import keccak
+
+from exchange.errors import InvalidInput, quoted
+
+Address: TypeAlias = str
+Hash: TypeAlias = str
+
+ZERO_ADDRESS: Address = "0x" + "00" * 20
+MAX_UINT256 = 2**256 - 1
+
+_ADDRESS = re.compile(r"0x[0-9a-f]{40}")
+_SIGNATURE = re.compile(r"0x[0-9a-f]{130}")
+_CURVE_ORDER = 0xFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFEBAAEDCE6AF48A03BBFD25E8CD0364141
+_DOMAIN_TYPE = keccak(b"EIP712Domain(string name,string version,uint256 chainId,address verifyingContract)")
+
+
+def parse_address(value: object, name: str) -> Address:
+    text = value.strip().lower() if isinstance(value, str) else ""
+    if not _ADDRESS.fullmatch(text):
+        raise InvalidInput(
+            "validation_failed", f"{name} must be 0x and 40 hex digits, not {quoted(value)}.", {"field": name}
+        )
+    return text
+
+
+def to_hex(data: bytes) -> str:
+    return "0x" + data.hex()
+
+
+def from_hex(text: str) -> bytes:
+    return bytes.fromhex(text[2:])
+
+
+def word(value: int | Address | Hash) -> bytes:
+    """One ABI-encoded value."""
+    return (value if isinstance(value, int) else int(value, 16)).to_bytes(32, "big")
+
+
+def domain_separator(*, name: str, version: str, chain_id: int, contract: Address) -> bytes:
+    return keccak(
+        _DOMAIN_TYPE + keccak(name.encode()) + keccak(version.encode()) + word(chain_id) + word(contract)
+    )
+
+
+def typed_data_digest(separator: bytes, struct_hash: bytes) -> bytes:
+    """What an EIP-712 signature signs."""
+    return keccak(b"\x19\x01" + separator + struct_hash)
+
+
+def normalise_signature(signature: str) -> str | None:
+    """The form that the contracts take, with a `v` of 27 or 28. None if it is malformed or has a high `s`."""
+    text = signature.strip().lower()
+    if not _SIGNATURE.fullmatch(text):
+        return None
+    s, v = int(text[66:130], 16), int(text[130:], 16)
+    if s > _CURVE_ORDER // 2 or v not in (0, 1, 27, 28):
+        return None
+    return f"{text[:130]}{v % 27 + 27:x}"
+
+
+def recover_signer(digest: bytes, signature: str) -> Address | None:
+    """Who signed `digest`, or None if the signature is not one that the contracts would accept."""
+    normal = normalise_signature(signature)
+    if normal is None:
+        return None
+    raw = from_hex(normal)
+    try:
+        key = PublicKey.from_signature_and_message(raw[:64] + bytes([raw[64] - 27]), digest, hasher=None)
+    except ValueError:
+        return None
+    return to_hex(keccak(key.format(compressed=False)[1:])[-20:])
