@@ -1,5 +1,39 @@
-"""The EVM chain, the submitter and the watcher."""
+"""The EVM chain, the submitter and the watcher. `docs/chain.md` explains each."""
+
+from django.core.exceptions import ImproperlyConfigured
 
 from exchange.settings.source import env
 
-EXCHANGE_RPC_URLS: list[str] = env.list("EXCHANGE_RPC_URL", default=[])
+
+def _confirmations(text: str) -> int | str | None:
+    if text in ("", "finalized"):
+        return text or None
+    if text.isascii() and text.isdigit() and int(text) >= 1:
+        return int(text)
+    raise ImproperlyConfigured(f'EXCHANGE_CONFIRMATIONS must be 1 or more, or "finalized", not "{text}".')
+
+
+EXCHANGE_RPC_URLS: list[str] = [url.strip() for url in env.list("EXCHANGE_RPC_URL", default=[]) if url.strip()]
+EXCHANGE_RPC_TIMEOUT_SECONDS: float = env.float("EXCHANGE_RPC_TIMEOUT_SECONDS", default=10)
+
+EXCHANGE_OPERATOR_KEY: str = env.str("EXCHANGE_OPERATOR_KEY", default="")
+EXCHANGE_OPERATOR_KEYSTORE: str = env.str("EXCHANGE_OPERATOR_KEYSTORE", default="")
+EXCHANGE_OPERATOR_KEYSTORE_PASSWORD: str = env.str("EXCHANGE_OPERATOR_KEYSTORE_PASSWORD", default="")
+EXCHANGE_ADMIN_KEY: str = env.str("EXCHANGE_ADMIN_KEY", default="")
+EXCHANGE_ADMIN_KEYSTORE: str = env.str("EXCHANGE_ADMIN_KEYSTORE", default="")
+EXCHANGE_ADMIN_KEYSTORE_PASSWORD: str = env.str("EXCHANGE_ADMIN_KEYSTORE_PASSWORD", default="")
+
+# None stands for 1 on the embedded chain, and for 12 on any other.
+EXCHANGE_CONFIRMATIONS = _confirmations(env.str("EXCHANGE_CONFIRMATIONS", default="").strip().lower())
+EXCHANGE_CHAIN_POLL_SECONDS: float = env.float("EXCHANGE_CHAIN_POLL_SECONDS", default=0.1)
+EXCHANGE_LOG_RANGE_BLOCKS: int = env.int("EXCHANGE_LOG_RANGE_BLOCKS", default=1000)
+EXCHANGE_CHAIN_BEHIND_SECONDS: float = env.float("EXCHANGE_CHAIN_BEHIND_SECONDS", default=10)
+
+EXCHANGE_BATCH_GAS: int = env.int("EXCHANGE_BATCH_GAS", default=12_000_000)
+EXCHANGE_MAX_IN_FLIGHT: int = env.int("EXCHANGE_MAX_IN_FLIGHT", default=16)
+EXCHANGE_MAX_FEE_GWEI: float = env.float("EXCHANGE_MAX_FEE_GWEI", default=500)
+EXCHANGE_RESEND_SECONDS: float = env.float("EXCHANGE_RESEND_SECONDS", default=3)
+EXCHANGE_REPLACE_SECONDS: float = env.float("EXCHANGE_REPLACE_SECONDS", default=30)
+EXCHANGE_STUCK_SECONDS: float = env.float("EXCHANGE_STUCK_SECONDS", default=300)
+
+EXCHANGE_AUDIT_SECONDS: float = env.float("EXCHANGE_AUDIT_SECONDS", default=900)

@@ -1,0 +1,1 @@
+"""Talking to the chain: the node, the keys and the first deployment."""
