@@ -50,16 +50,17 @@ class Anvil(Service):
 
     name = "chain"
 
-    def __init__(self, folder: Path, *, port: int) -> None:
+    def __init__(self, folder: Path, *arguments: str, port: int) -> None:
         super().__init__(folder / "chain.log")
         self.port = port
+        self.arguments = arguments
 
     @property
     def url(self) -> str:
         return f"http://{LOOPBACK}:{self.port}"
 
-    def arguments(self) -> list[str]:
-        return [
+    def launch(self) -> None:
+        options = [
             f"--host={LOOPBACK}",
             f"--port={self.port}",
             f"--chain-id={CHAIN_ID}",
@@ -68,9 +69,7 @@ class Anvil(Service):
             "--no-cors",
             "--quiet",
         ]
-
-    def launch(self) -> None:
-        self.spawn([anvil_program(), *self.arguments()])
+        self.spawn([anvil_program(), *options, *self.arguments])
 
     def is_ready(self) -> bool:
         try:

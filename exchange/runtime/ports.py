@@ -29,3 +29,7 @@ def accepts_connections(host: str, port: int) -> bool:
     except OSError:
         return False
     return True
+
+
+def numeric_address(host: str) -> str:
+    return host if ":" in host else socket.gethostbyname(host)

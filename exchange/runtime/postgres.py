@@ -47,6 +47,17 @@ def client_program(name: str, *, server_version: int = 18) -> Path:
     return _installed(build) / "bin" / name
 
 
+def connect(url: str) -> psycopg.Connection[tuple[Any, ...]]:
+    """A plain connection, for work that comes before Django's settings are complete."""
+    try:
+        return psycopg.connect(url, connect_timeout=10)
+    except psycopg.OperationalError as error:
+        reason = str(error).partition("\n")[0]
+        raise RuntimeFailure(f"Cannot reach the database. Is DATABASE_URL right? ({reason})") from error
+    except psycopg.ProgrammingError as error:
+        raise RuntimeFailure("DATABASE_URL must look like postgresql://user:password@host/name.") from error
+
+
 class Postgres(Service):
     name = "postgres"
     stop_signal = signal.SIGINT

@@ -1,0 +1,40 @@
+PYTHON ?= $(firstword $(foreach name,python3 python3.11 python3.12 python3.13 python3.14 python,$(shell \
+	$(name) -c 'import sys; sys.version_info >= (3, 11) and print(sys.executable)' 2>/dev/null)))
+BIN := .venv/bin
+INSTALLED := .venv/.installed
+
+.PHONY: run test lint format test-install browser
+
+run: $(INSTALLED)
+	@exec $(BIN)/exchange up --demo $(ARGS)
+
+test: lint browser
+	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+
+lint: $(INSTALLED)
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/python -W ignore::RuntimeWarning manage.py makemigrations --check --dry-run
+
+format: $(INSTALLED)
+	$(BIN)/ruff check --fix-only
+	$(BIN)/ruff format
+
+# Installs the wheel, and the git URL, outside the checkout, and runs the demo from each.
+test-install: $(INSTALLED)
+	$(BIN)/pytest tests/runtime/install_checks.py $(ARGS)
+
+browser: $(INSTALLED)
+	@sh scripts/install_browser.sh
+
+$(INSTALLED): requirements.txt pyproject.toml
+	@test -n "$(PYTHON)" || { echo "Python 3.11 or later is needed. Name it with PYTHON=..."; exit 1; }
+	@echo "Installing into .venv; the first time takes a minute or two."
+	@test -x $(BIN)/pip || "$(PYTHON)" scripts/create_venv.py
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps -r requirements.txt
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps --no-build-isolation -e .
+	@touch $@
+
+-include benchmarks/*.mk

@@ -1,0 +1,166 @@
+"""Keeping the embedded chain on disk, so that no crash leaves it behind the database.
+
+Anvil's own state file is written in place and only now and then. Instead, the folder holds a snapshot
+and a journal of the blocks mined since. The watcher brings the journal up to date before it books a block.
+"""
+
+import gzip
+import json
+import os
+import time
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, suppress
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+from django.conf import settings
+
+from exchange.runtime.anvil import Anvil, call_anvil
+from exchange.runtime.data_folder import DataFolder
+from exchange.runtime.failures import RuntimeFailure
+from exchange.runtime.files import locked, replacing
+from exchange.runtime.ports import free_port
+
+# Beyond either, a new snapshot is cheaper than the journal.
+MAX_JOURNAL_BYTES = 8 * 2**20
+MAX_BLOCKS_AT_ONCE = 500
+
+
+def keep_embedded_chain() -> None:
+    """Put every block that the embedded chain has mined so far on disk. An outside chain needs nothing."""
+    if settings.EXCHANGE_EMBEDDED_CHAIN and (folder := DataFolder(settings.EXCHANGE_DATA_DIR).chain).exists():
+        ChainJournal(folder).catch_up(urlsplit(settings.EXCHANGE_RPC_URLS[0]).port or 0)
+
+
+class ChainJournal:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.snapshot = folder / "snapshot.json"
+        self.blocks = folder / "blocks.jsonl"
+        self._newest = folder / "newest"
+
+    def held(self) -> AbstractContextManager[None]:
+        """While this is held the files stand still, and the watcher books no block that they lack."""
+        return locked(self.folder / "lock")
+
+    def catch_up(self, port: int) -> None:
+        with self.held():
+            head = _block(port, "latest")
+            number, block_hash = self._read_newest()
+            if head["hash"] == block_hash:
+                return
+            missing = range(number + 1, int(head["number"], 16) + 1)
+            if not 0 < len(missing) <= MAX_BLOCKS_AT_ONCE or not self._append(port, missing, block_hash):
+                self._take_snapshot(port)
+
+    def take_snapshot(self, port: int) -> None:
+        with self.held():
+            self._take_snapshot(port)
+
+    def has_blocks(self) -> bool:
+        return self.blocks.exists() and self.blocks.stat().st_size > 0
+
+    def replay(self, port: int) -> None:
+        """Mine the journal's blocks again, to the same hashes, on a chain that has loaded the snapshot."""
+        head = _block(port, "latest")
+        newest = int(head["number"], 16)
+        for block in self._entries():
+            if block["number"] != newest + 1:
+                continue
+            call_anvil(port, "anvil_setNextBlockBaseFeePerGas", block["baseFee"])
+            for transaction in block["transactions"]:
+                # One that relied on a cheat code cannot be repeated. The watcher reports the difference.
+                with suppress(RuntimeFailure):
+                    call_anvil(port, "eth_sendRawTransaction", transaction)
+            call_anvil(port, "evm_mine", block["timestamp"])
+            newest += 1
+        self.take_snapshot(port)
+
+    def _append(self, port: int, numbers: range, parent_hash: str) -> bool:
+        """Add these blocks, unless the journal is full or the chain no longer continues it."""
+        with self.blocks.open("ab") as file:
+            for number in numbers:
+                block = _block(port, hex(number))
+                if not block or block["parentHash"] != parent_hash or file.tell() > MAX_JOURNAL_BYTES:
+                    return False
+                entry = {
+                    "number": number,
+                    "timestamp": int(block["timestamp"], 16),
+                    "baseFee": block["baseFeePerGas"],
+                    "transactions": [
+                        call_anvil(port, "eth_getRawTransactionByHash", transaction_hash)
+                        for transaction_hash in block["transactions"]
+                    ],
+                }
+                # The leading newline parts this entry from one that a crash has torn.
+                file.write(b"\n" + json.dumps(entry).encode())
+                parent_hash = block["hash"]
+            file.flush()
+            os.fsync(file.fileno())
+        self._newest.write_text(f"{numbers[-1]} {parent_hash}")
+        return True
+
+    def _take_snapshot(self, port: int) -> None:
+        # A dump that overlaps the mining of a block can hold half of it.
+        for _ in range(20):
+            head = _block(port, "latest")
+            state = call_anvil(port, "anvil_dumpState")
+            if _block(port, "latest")["hash"] == head["hash"]:
+                break
+        else:
+            raise RuntimeFailure("The chain did not stand still for a snapshot.")
+        with replacing(self.snapshot) as file:
+            file.write(gzip.decompress(bytes.fromhex(state[2:])))
+        self.blocks.write_bytes(b"")
+        self._newest.write_text(f"{int(head['number'], 16)} {head['hash']}")
+
+    def _read_newest(self) -> tuple[int, str]:
+        try:
+            number, block_hash = self._newest.read_text().split()
+            return int(number), block_hash
+        except (FileNotFoundError, ValueError):
+            return 0, ""
+
+    def _entries(self) -> Iterator[dict[str, Any]]:
+        for line in self.blocks.read_bytes().splitlines():
+            with suppress(ValueError):
+                yield json.loads(line)
+
+
+class DurableAnvil(Anvil):
+    """A chain that starts where it left off."""
+
+    def __init__(self, folder: DataFolder, *, port: int) -> None:
+        super().__init__(folder.path, port=port)
+        self.journal = ChainJournal(folder.chain)
+        self._folder = folder
+
+    def launch(self) -> None:
+        self.journal.folder.mkdir(exist_ok=True)
+        if self.journal.has_blocks():
+            # On a port of its own: no client may see the chain before it has caught up.
+            with Anvil(
+                self._folder.path, *self._load(), "--no-mining", "--order=fifo", port=free_port()
+            ) as past:
+                self.journal.replay(past.port)
+        self.arguments = self._load()
+        super().launch()
+
+    def wait_until_ready(self) -> None:
+        super().wait_until_ready()
+        # A loaded chain's clock would go on from its last block.
+        call_anvil(self.port, "evm_setTime", int(time.time()))
+
+    def ask_to_stop(self) -> None:
+        if self.is_running():
+            with suppress(RuntimeFailure):
+                self.journal.take_snapshot(self.port)
+        super().ask_to_stop()
+
+    def _load(self) -> tuple[str, ...]:
+        return (f"--load-state={self.journal.snapshot}",) if self.journal.snapshot.exists() else ()
+
+
+def _block(port: int, which: str) -> Any:
+    return call_anvil(port, "eth_getBlockByNumber", which, False, timeout=10)

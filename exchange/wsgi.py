@@ -1,0 +1,17 @@
+"""REST, the back office and the public pages, as `exchange web` serves them."""
+
+import os
+
+from django.conf import settings
+from django.core.wsgi import get_wsgi_application
+
+from exchange.runtime.admission import Admission
+
+os.environ.setdefault("DJANGO_SETTINGS_MODULE", "exchange.settings")
+
+application = Admission(
+    get_wsgi_application(),
+    concurrency=settings.EXCHANGE_WEB_CONCURRENCY,
+    queue=settings.EXCHANGE_WEB_QUEUE,
+    seconds=settings.EXCHANGE_WEB_QUEUE_SECONDS,
+)
