@@ -28,7 +28,8 @@ LONGEST_REST_SECONDS = 15.0
 # Providers use one code, -32005, both for a rate limit and for a query that is too large.
 _RATE_LIMITED = re.compile(r"rate.?limit|too many requests|request (rate|count|limit)|per second|quota", re.I)
 _EXECUTION_FAILED = re.compile(
-    r"revert|out ?of ?gas|gas required exceeds|intrinsic gas|invalid (opcode|jump)|VM e(xecution e)?rror", re.I
+    r"revert|out ?of ?gas|gas required exceeds|intrinsic gas|invalid (opcode|jump)|VM e(xecution e)?rror",
+    re.I,
 )
 
 logger = logging.getLogger(__name__)
