@@ -6,8 +6,8 @@ from typing import Any, NoReturn
 
 from django.core.management.base import BaseCommand, CommandParser
 from django.core.serializers.json import DjangoJSONEncoder
-from django.db import InterfaceError, OperationalError
-from psycopg.errors import LockNotAvailable
+from django.db import InterfaceError, OperationalError, ProgrammingError
+from psycopg.errors import LockNotAvailable, UndefinedColumn, UndefinedTable
 
 from exchange.errors import DomainError
 from exchange.runtime.failures import RuntimeFailure
@@ -44,6 +44,12 @@ class ExchangeCommand(BaseCommand):
             self._refuse(error.code, error.message, as_json=as_json)
         except (OperationalError, InterfaceError) as error:
             self._refuse("exchange_unavailable", _explain(error), as_json=as_json)
+        except ProgrammingError as error:
+            if not isinstance(error.__cause__, UndefinedTable | UndefinedColumn):
+                raise
+            reason = str(error).partition("\n")[0]
+            message = f"The database is not ready for this version ({reason}). Run `exchange prepare`."
+            self._refuse("exchange_unavailable", message, as_json=as_json)
         for line in [json.dumps(result, cls=DjangoJSONEncoder)] if as_json else self.describe(result):
             self.stdout.write(line)
         if result.get("ok") is False:

@@ -5,8 +5,10 @@ and a journal of the blocks mined since. The watcher brings the journal up to da
 """
 
 import gzip
+import io
 import json
 import os
+import shutil
 import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, suppress
@@ -22,9 +24,11 @@ from exchange.runtime.failures import RuntimeFailure
 from exchange.runtime.files import locked, replacing
 from exchange.runtime.ports import free_port
 
-# Beyond either, a new snapshot is cheaper than the journal.
-MAX_JOURNAL_BYTES = 8 * 2**20
+# Beyond this many, a new snapshot is cheaper than an entry for each.
 MAX_BLOCKS_AT_ONCE = 500
+# A snapshot holds up the chain, so a long journal is folded into one only when the chain is idle.
+LONG_JOURNAL_BYTES = 2 * 2**20
+IDLE_SECONDS = 30
 
 
 def keep_embedded_chain() -> None:
@@ -58,16 +62,26 @@ class ChainJournal:
         with self.held():
             self._take_snapshot(port)
 
+    def follow(self, port: int) -> None:
+        """For as long as the process lives, also keep the blocks that no watcher has come to."""
+        while True:
+            with suppress(RuntimeFailure, OSError):
+                self.catch_up(port)
+                journal = self.blocks.stat()
+                if journal.st_size > LONG_JOURNAL_BYTES and time.time() - journal.st_mtime > IDLE_SECONDS:
+                    self.take_snapshot(port)
+            time.sleep(0.25)
+
     def has_blocks(self) -> bool:
         return self.blocks.exists() and self.blocks.stat().st_size > 0
 
     def replay(self, port: int) -> None:
         """Mine the journal's blocks again, to the same hashes, on a chain that has loaded the snapshot."""
-        head = _block(port, "latest")
-        newest = int(head["number"], 16)
+        newest = int(_block(port, "latest")["number"], 16)
         for block in self._entries():
             if block["number"] != newest + 1:
                 continue
+            call_anvil(port, "evm_setTime", block["timestamp"])
             call_anvil(port, "anvil_setNextBlockBaseFeePerGas", block["baseFee"])
             for transaction in block["transactions"]:
                 # One that relied on a cheat code cannot be repeated. The watcher reports the difference.
@@ -78,11 +92,11 @@ class ChainJournal:
         self.take_snapshot(port)
 
     def _append(self, port: int, numbers: range, parent_hash: str) -> bool:
-        """Add these blocks, unless the journal is full or the chain no longer continues it."""
+        """Add these blocks, unless the chain no longer continues the journal."""
         with self.blocks.open("ab") as file:
             for number in numbers:
                 block = _block(port, hex(number))
-                if not block or block["parentHash"] != parent_hash or file.tell() > MAX_JOURNAL_BYTES:
+                if not block or block["parentHash"] != parent_hash:
                     return False
                 entry = {
                     "number": number,
@@ -110,8 +124,8 @@ class ChainJournal:
                 break
         else:
             raise RuntimeFailure("The chain did not stand still for a snapshot.")
-        with replacing(self.snapshot) as file:
-            file.write(gzip.decompress(bytes.fromhex(state[2:])))
+        with replacing(self.snapshot) as file, gzip.open(io.BytesIO(bytes.fromhex(state[2:]))) as unzipped:
+            shutil.copyfileobj(unzipped, file)
         self.blocks.write_bytes(b"")
         self._newest.write_text(f"{int(head['number'], 16)} {head['hash']}")
 
@@ -151,10 +165,15 @@ class DurableAnvil(Anvil):
         super().wait_until_ready()
         # A loaded chain's clock would go on from its last block.
         call_anvil(self.port, "evm_setTime", int(time.time()))
+        if not self.journal.snapshot.exists():
+            # Anvil makes block 0 anew at each start, so only a later block can anchor the journal.
+            call_anvil(self.port, "evm_mine")
+            self.journal.take_snapshot(self.port)
 
     def ask_to_stop(self) -> None:
         if self.is_running():
-            with suppress(RuntimeFailure):
+            with suppress(RuntimeFailure, OSError):
+                self.journal.catch_up(self.port)
                 self.journal.take_snapshot(self.port)
         super().ask_to_stop()
 

@@ -3,9 +3,7 @@
 import os
 import re
 import threading
-import time
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 from urllib.parse import urlsplit
 
@@ -63,8 +61,8 @@ class Stack:
         self._say("Preparing the database and the contracts…")
         run_command("prepare", environment=self._environment)
         if self._chain:
-            self._chain.journal.take_snapshot(self._chain.port)
-            threading.Thread(target=_keep_journal, args=[self._chain], daemon=True).start()
+            self._chain.journal.catch_up(self._chain.port)
+            threading.Thread(target=self._chain.journal.follow, args=[self._chain.port], daemon=True).start()
         self._start_roles()
 
     def start_demo(self) -> None:
@@ -188,11 +186,3 @@ def _recorded_settlement_mode(database_url: str) -> str | None:
     except psycopg.errors.UndefinedTable:
         return None
     return row[0] if row else None
-
-
-def _keep_journal(chain: DurableAnvil) -> None:
-    """Also keep the blocks that no watcher has come to yet."""
-    while True:
-        with suppress(RuntimeFailure, OSError):
-            chain.journal.catch_up(chain.port)
-        time.sleep(0.25)

@@ -29,6 +29,8 @@ class LiveExchange:
             "EXCHANGE_DATA_DIR": str(self.data_dir),
             **variables,
         }
+        self.program = command_line()
+        self.process_options = {}
         self.process = None
 
     @property
@@ -39,12 +41,13 @@ class LiveExchange:
         self.folder.mkdir(parents=True, exist_ok=True)
         with (self.folder / "up.log").open("wb") as log:
             self.process = subprocess.Popen(
-                command_line(*self.up_arguments),
+                [*self.program, *self.up_arguments],
                 cwd=self.folder,
                 env=self.environment,
                 stdout=log,
                 stderr=log,
                 preexec_fn=end_with_parent(signal.SIGTERM),
+                **self.process_options,
             )
 
     def start(self):
@@ -69,10 +72,16 @@ class LiveExchange:
 
     def execute(self, *arguments):
         """Run `exchange ARGUMENTS` against this exchange, whatever comes of it."""
-        command = command_line(*map(str, arguments))
+        command = [*self.program, *map(str, arguments)]
         self.folder.mkdir(parents=True, exist_ok=True)
         return subprocess.run(
-            command, cwd=self.folder, env=self.environment, capture_output=True, text=True, timeout=150
+            command,
+            cwd=self.folder,
+            env=self.environment,
+            capture_output=True,
+            text=True,
+            timeout=150,
+            **self.process_options,
         )
 
     def run(self, *arguments, status=0):
@@ -105,3 +114,13 @@ class LiveExchange:
         wait_until(
             lambda: (answer := self.health()) and answer.status_code == 200, timeout=90, what="/health"
         )
+
+
+def survivors(processes):
+    """Those of these `psutil` processes that have not ended."""
+    alive = []
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            if process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                alive.append(process)
+    return alive
