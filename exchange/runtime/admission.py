@@ -22,13 +22,6 @@ Seat = TypeVar("Seat")
 
 # Any body that the API accepts fits. Only the back office's uploads are larger.
 READ_AHEAD_BYTES = 256 * 1024 + 1
-_OVERLOADED = json.dumps(
-    {
-        "code": "exchange_unavailable",
-        "message": "The exchange is overloaded and did not start on this request. Retry in a moment.",
-        "details": {"reason": "overloaded"},
-    }
-).encode()
 
 
 class Seats(Generic[Seat]):
@@ -77,14 +70,14 @@ class Admission:
         self.seats = Seats([_shared_connection() for _ in range(concurrency)], queue=queue, seconds=seconds)
 
     def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
-        _read_ahead(environ)
+        if not _read_ahead(environ):
+            message = "The body ended before its Content-Length. Send the request again."
+            return _refuse(start_response, "400 Bad Request", "validation_failed", message)
         seat = self.seats.take()
         if seat is None:
             metrics.count_shed_request()
-            start_response(
-                "503 Service Unavailable", [("Content-Type", "application/json"), ("Retry-After", "1")]
-            )
-            return [_OVERLOADED]
+            message = "The exchange is overloaded and did not start on this request. Retry in a moment."
+            return _refuse(start_response, "503 Service Unavailable", "exchange_unavailable", message)
         try:
             connections[DEFAULT_DB_ALIAS] = seat
             discard_dead_connection()
@@ -127,16 +120,22 @@ class _Body:
                 leave()
 
 
+def _refuse(start_response: StartResponse, status: str, code: str, message: str) -> list[bytes]:
+    start_response(status, [("Content-Type", "application/json"), ("Retry-After", "1")])
+    return [json.dumps({"code": code, "message": message, "details": {}}).encode()]
+
+
 def _shared_connection() -> BaseDatabaseWrapper:
     connection = connections.create_connection(DEFAULT_DB_ALIAS)
     connection.inc_thread_sharing()
     return connection
 
 
-def _read_ahead(environ: WSGIEnvironment) -> None:
+def _read_ahead(environ: WSGIEnvironment) -> bool:
     """Take in a small body before its request takes a seat, so that a slow sender holds none.
 
     This also gives a chunked body the length without which Django would read it as empty.
+    Returns False for a body that was cut short, which could mean something else than the whole.
     """
     length = environ.get("CONTENT_LENGTH") or ""
     if length.isdecimal() and 0 < int(length) <= READ_AHEAD_BYTES:
@@ -144,6 +143,7 @@ def _read_ahead(environ: WSGIEnvironment) -> None:
     elif not length and "HTTP_TRANSFER_ENCODING" in environ:
         body = environ["wsgi.input"].read(READ_AHEAD_BYTES)
     else:
-        return
+        return True
     environ["wsgi.input"] = io.BytesIO(body)
     environ["CONTENT_LENGTH"] = str(len(body))
+    return not length or len(body) == int(length)

@@ -22,7 +22,7 @@ class _DrainingServer(Server):  # type: ignore[misc]
 
 def serve_sockets(application: Any, host: str, port: int) -> None:
     [endpoint] = build_endpoint_description_strings(host=host, port=port)
-    _DrainingServer(
+    server = _DrainingServer(
         application,
         endpoints=[f"{endpoint}:backlog=2048"],
         # No access log: a query string may hold a key.
@@ -31,4 +31,7 @@ def serve_sockets(application: Any, host: str, port: int) -> None:
         websocket_timeout=-1,
         websocket_max_message_size=MAX_MESSAGE_BYTES,
         websocket_max_frame_size=MAX_MESSAGE_BYTES,
-    ).run()
+    )
+    # A client that breaks a limit is told so in a close frame, rather than cut off.
+    server.ready_callable = lambda: server.ws_factory.setProtocolOptions(failByDrop=False)
+    server.run()

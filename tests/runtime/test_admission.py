@@ -88,6 +88,12 @@ def test_a_chunked_body_is_read(ask):
     assert ask("/echo", **chunked).result() == (200, "hello")
 
 
+def test_a_body_that_is_cut_short_is_not_acted_on(ask):
+    status, body = ask("/echo", **{"CONTENT_LENGTH": "20", "wsgi.input": io.BytesIO(b"")}).result()
+
+    assert (status, json.loads(body)["code"]) == (400, "validation_failed")
+
+
 def test_seats_go_to_those_who_wait_in_turn_and_the_queue_is_bounded():
     seats = Seats(["first", "second"], queue=2, seconds=60)
     seats.take(), seats.take()
