@@ -21,7 +21,7 @@ class Changes:
         assert connection.in_atomic_block, "changes are made inside a transaction"
         self.now = clock.now()
         self._rows: dict[int, Model] = {}
-        self._changed: dict[int, set[str]] = {}
+        self._changed: dict[type[Model], set[str]] = defaultdict(set)
         self._streams: set[str] = set()
 
     def insert(self, row: Model) -> None:
@@ -29,14 +29,17 @@ class Changes:
         self._rows[id(row)] = row
 
     def update(self, row: Model, *columns: str) -> None:
-        if row._state.adding:
-            self.insert(row)
-        else:
-            self._rows[id(row)] = row
-            self._changed.setdefault(id(row), set()).update(columns)
+        """Store these columns of a row that was read under its lock, or all of a row that is new."""
+        self._rows[id(row)] = row
+        self._changed[type(row)].update(columns)
 
     def emit(
-        self, kind: str, data: Mapping[str, Any], *, wallet: Stream | None = None, market: Stream | None = None
+        self,
+        kind: str,
+        data: Mapping[str, Any],
+        *,
+        wallet: Stream | None = None,
+        market: Stream | None = None,
     ) -> None:
         event = Event(kind=kind, data=data, created_at=self.now)
         if wallet is not None:
@@ -48,10 +51,15 @@ class Changes:
         self.insert(event)
 
     def write(self) -> None:
-        writes: dict[Write, list[Model]] = defaultdict(list)
-        for key, row in self._rows.items():
-            writes[Write(type(row), tuple(sorted(self._changed.get(key, ()))))].append(row)
-        write_all(writes)
+        groups: dict[tuple[type[Model], bool], list[Model]] = defaultdict(list)
+        for row in self._rows.values():
+            groups[type(row), row._state.adding].append(row)
+        write_all(
+            {
+                Write(model, () if new else tuple(sorted(self._changed[model]))): rows
+                for (model, new), rows in groups.items()
+            }
+        )
         if self._streams:
             transaction.on_commit(partial(wake_readers, self._streams))
 

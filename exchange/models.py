@@ -28,6 +28,8 @@ class Deployment(models.Model):
     house = models.CharField(help_text="The owner of the vault that receives fees.")
     start_block = models.BigIntegerField(default=0)
 
+    domain_version = "1"
+
     class Meta:
         constraints = [models.CheckConstraint(name="one_deployment", condition=Q(id=1))]
 

@@ -36,7 +36,11 @@ class Param(Expression):
 def among(column: str, param: str) -> Func:
     """A filter: the column's value is in the list that is passed as `param`."""
     return Func(
-        F(column), Param(param), template="%(expressions)s)", arg_joiner=" = ANY(", output_field=BooleanField()
+        F(column),
+        Param(param),
+        template="%(expressions)s)",
+        arg_joiner=" = ANY(",
+        output_field=BooleanField(),
     )
 
 
@@ -83,7 +87,9 @@ def columns_of(model: type[Model]) -> tuple[str, ...]:
 
 @cache
 def _converters(model: type[Model]) -> list[tuple[str, Callable[..., Any]]]:
-    return [(field.attname, field.from_db_value) for field in _fields(model) if hasattr(field, "from_db_value")]
+    return [
+        (field.attname, field.from_db_value) for field in _fields(model) if hasattr(field, "from_db_value")
+    ]
 
 
 def _fields(model: type[Model]) -> Sequence["Field[Any, Any]"]:
@@ -128,7 +134,9 @@ def _statement(parts: tuple[Write, ...]) -> str:
         step = f"INSERT INTO {table} ({names}) SELECT {names} FROM json_populate_recordset(NULL::{table}, %s)"
         if part.changed:
             # An upsert finds each row by its key, whereas the plan of an UPDATE's join depends on statistics.
-            step += " ON CONFLICT (id) DO UPDATE SET " + ", ".join(f'"{n}" = excluded."{n}"' for n in part.changed)
+            step += " ON CONFLICT (id) DO UPDATE SET " + ", ".join(
+                f'"{n}" = excluded."{n}"' for n in part.changed
+            )
         steps.append(f"step_{number} AS ({step})")
     return f"WITH {', '.join(steps)} SELECT"
 

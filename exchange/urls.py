@@ -1,3 +1,17 @@
-from django.urls import URLPattern, URLResolver
+from django.urls import include, path
 
-urlpatterns: list[URLPattern | URLResolver] = []
+from exchange.health import health_view
+from exchange.metrics import metrics_view
+
+urlpatterns = [
+    path("", include("orders.api.urls")),
+    path("", include("markets.urls")),
+    path("health", health_view),
+    path("metrics", metrics_view),
+    path("", include("orders.clob.urls")),
+    path("", include("backoffice.urls")),
+]
+
+handler400 = "exchange.api.errors.bad_request"
+handler404 = "exchange.api.errors.not_found"
+handler500 = "exchange.api.errors.server_error"

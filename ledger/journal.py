@@ -71,7 +71,9 @@ class Journal:
         balance = self.balance(wallet_id, asset)
         if balance.available >= amount:
             return None
-        code, unit = ("insufficient_balance", "USDC") if asset == USDC else ("insufficient_position", "shares")
+        code, unit = (
+            ("insufficient_balance", "USDC") if asset == USDC else ("insufficient_position", "shares")
+        )
         needed, free, settling = map(format_amount, (amount, balance.available, balance.unsettled))
         return Conflict(
             code,

@@ -11,7 +11,9 @@ from exchange.rows import Prepared, among
 from ledger.models import Wallet
 from ledger.vaults import vault_of
 
-_LOCK = Prepared(lambda: Wallet.objects.filter(among("id", "ids")).order_by("id").select_for_update(no_key=True))
+_LOCK = Prepared(
+    lambda: Wallet.objects.filter(among("id", "ids")).order_by("id").select_for_update(no_key=True)
+)
 
 
 def wallet_at(address: Address) -> Wallet:
@@ -34,6 +36,11 @@ def lock_wallets(ids: Iterable[int]) -> dict[int, Wallet]:
     return {wallet.pk: wallet for wallet in _LOCK(ids=list(set(ids)))}
 
 
+def stream_position(wallet: Wallet) -> int:
+    """The wallet's `seq` as the current snapshot sees it."""
+    return Wallet.objects.values_list("seq", flat=True).get(pk=wallet.pk)
+
+
 def set_kyc(*, wallet: Wallet, verified: bool) -> None:
     Wallet.objects.filter(pk=wallet.pk).update(kyc_verified=verified)
 
@@ -46,5 +53,6 @@ def check_may_commit_funds(wallet: Wallet) -> None:
         raise Forbidden("kyc_required", f"Wallet {wallet} must pass the exchange's identity check first.")
     if wallet.exiting:
         raise Conflict(
-            "trading_restricted", f"Wallet {wallet} has given notice to leave its vault. Withdraw the notice first."
+            "trading_restricted",
+            f"Wallet {wallet} has given notice to leave its vault. Withdraw the notice first.",
         )

@@ -1,5 +1,6 @@
 """Django itself."""
 
+from exchange.settings.api import API_APPS
 from exchange.settings.backoffice import BACKOFFICE_APPS, BACKOFFICE_MIDDLEWARE
 
 INSTALLED_APPS = [
@@ -8,14 +9,21 @@ INSTALLED_APPS = [
     "django.contrib.contenttypes",
     "django.contrib.postgres",
     "pgtrigger",
+    *API_APPS,
     "exchange",
     "ledger",
     "apikeys",
     "markets",
     "orders",
     "settlement",
+    "backoffice",
 ]
-MIDDLEWARE = [*BACKOFFICE_MIDDLEWARE]
+MIDDLEWARE = [
+    "exchange.logs.RequestIdMiddleware",
+    "exchange.metrics.MetricsMiddleware",
+    "django.middleware.security.SecurityMiddleware",
+    *BACKOFFICE_MIDDLEWARE,
+]
 ROOT_URLCONF = "exchange.urls"
 APPEND_SLASH = False
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"

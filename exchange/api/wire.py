@@ -1,0 +1,114 @@
+"""JSON in and out. Numbers are read exactly, and the content type is not held against the caller."""
+
+import json
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from decimal import Decimal, DecimalException
+from typing import Any
+
+import orjson
+from django.core.exceptions import RequestDataTooBig
+from django.http import HttpRequest, UnreadablePostError
+from rest_framework.negotiation import BaseContentNegotiation
+from rest_framework.renderers import BaseRenderer
+from rest_framework.request import Request
+
+from exchange.errors import InvalidInput, TooLarge, quoted
+
+MAX_BODY_BYTES = 256 * 1024
+MAX_DEPTH = 8
+
+
+class JsonRenderer(BaseRenderer):
+    media_type = "application/json"
+    format = "json"
+    charset = None
+
+    def render(
+        self,
+        data: Any,
+        accepted_media_type: str | None = None,
+        renderer_context: Mapping[str, Any] | None = None,
+    ) -> bytes:
+        return orjson.dumps(data)
+
+
+class AlwaysJson(BaseContentNegotiation):
+    def select_renderer(
+        self, request: Request, renderers: Iterable[BaseRenderer], format_suffix: str | None = None
+    ) -> tuple[BaseRenderer, str]:
+        renderer = next(iter(renderers))
+        return renderer, renderer.media_type
+
+
+def read_bytes(request: HttpRequest) -> bytes:
+    try:
+        if "HTTP_TRANSFER_ENCODING" in request.META and "wsgi.input" in request.META:
+            # Django takes a body of no stated length to be empty, which would drop a cancel-all's filters.
+            body: bytes = request.META["wsgi.input"].read(MAX_BODY_BYTES + 1)
+        else:
+            body = request.body
+    except RequestDataTooBig:
+        raise _too_large() from None
+    except UnreadablePostError:
+        raise _malformed("it was cut short") from None
+    if len(body) > MAX_BODY_BYTES:
+        raise _too_large()
+    return body
+
+
+def parse_json(body: bytes) -> Any:
+    """An empty body reads as an empty object."""
+    if not body.strip():
+        return {}
+    try:
+        document = json.loads(
+            body, parse_float=Decimal, parse_constant=_refuse_constant, object_pairs_hook=_object
+        )
+    except json.JSONDecodeError as error:
+        raise _malformed(f"{error.msg} at line {error.lineno}, column {error.colno}") from None
+    except RecursionError:
+        raise _too_deep() from None
+    except UnicodeDecodeError:
+        raise _malformed("it is not UTF-8") from None
+    except (ValueError, DecimalException):
+        raise _malformed("a number in it is too long") from None
+    if body.count(b"{") + body.count(b"[") > MAX_DEPTH:
+        _check_depth(document, MAX_DEPTH)
+    return document
+
+
+def read_json(request: Request) -> Any:
+    return parse_json(read_bytes(request._request))
+
+
+def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    members = dict(pairs)
+    if len(members) < len(pairs):
+        name, _ = Counter(name for name, _ in pairs).most_common(1)[0]
+        raise _malformed(f"it gives {quoted(name)} twice")
+    return members
+
+
+def _check_depth(value: Any, room: int) -> None:
+    if isinstance(value, dict | list):
+        if room == 0:
+            raise _too_deep()
+        for member in value.values() if isinstance(value, dict) else value:
+            _check_depth(member, room - 1)
+
+
+def _refuse_constant(name: str) -> None:
+    raise _malformed(f"{name} is not a number")
+
+
+def _too_deep() -> InvalidInput:
+    return _malformed(f"it is nested more than {MAX_DEPTH} deep")
+
+
+def _malformed(why: str) -> InvalidInput:
+    return InvalidInput("validation_failed", f"The body is not JSON that can be read: {why}.")
+
+
+def _too_large() -> TooLarge:
+    return TooLarge("payload_too_large", f"A body is at most {MAX_BODY_BYTES // 1024} KiB.")

@@ -1,0 +1,1 @@
+"""The WebSocket gateways and the event log."""

@@ -1,0 +1,88 @@
+"""Finding markets."""
+
+from collections.abc import Iterable
+
+from django.db.models import CharField, QuerySet, Subquery, Value
+from django.db.models.functions import Coalesce, Upper
+
+from exchange.errors import InvalidInput, NotFound, quoted
+from exchange.rows import Prepared, among
+from ledger.accounts import Asset
+from markets.models import Market, Platform
+from markets.states import MarketStatus, TradingMode
+
+_BY_SYMBOL = Prepared(lambda: Market.objects.alias(key=Upper("symbol")).filter(among("key", "symbols")))
+_LOCK = Prepared(
+    lambda: (
+        Market.objects.filter(among("id", "ids"))
+        .annotate(
+            trading_mode=Coalesce(
+                Subquery(Platform.objects.values("trading_mode")),
+                Value(TradingMode.NORMAL.value),
+                output_field=CharField(),
+            )
+        )
+        .order_by("id")
+        .select_for_update(no_key=True)
+    )
+)
+
+
+class MarketDirectory:
+    """The markets that some symbols name, in any case, read with one query."""
+
+    def __init__(self, symbols: Iterable[str]) -> None:
+        keys = list({symbol.strip().upper() for symbol in symbols if symbol.isprintable()})
+        self._markets = {
+            market.symbol.upper(): market for market in (_BY_SYMBOL(symbols=keys) if keys else ())
+        }
+
+    def __getitem__(self, symbol: str) -> Market:
+        try:
+            return self._markets[symbol.strip().upper()]
+        except KeyError:
+            raise NotFound(
+                "market_not_found", f"No market is called {quoted(symbol)}. GET /api/markets lists them."
+            ) from None
+
+
+def market_named(symbol: str) -> Market:
+    return MarketDirectory([symbol])[symbol]
+
+
+def lock_markets(ids: Iterable[int]) -> dict[int, Market]:
+    """Lock every market that the transaction will change, at once and before any wallet."""
+    wanted = list(set(ids))
+    return {market.pk: market for market in _LOCK(ids=wanted)} if wanted else {}
+
+
+def outcomes_of(tokens: Iterable[Asset]) -> dict[Asset, tuple[Market, int]]:
+    """The market and outcome that each token stands for. Unknown tokens are left out."""
+    wanted = set(tokens)
+    markets = Market.objects.filter(token_ids__overlap=list(wanted)).select_related("condition")
+    return {
+        token: (market, outcome)
+        for market in markets
+        for outcome, token in enumerate(market.token_ids)
+        if token in wanted
+    }
+
+
+def check_outcome(market: Market, outcome: int) -> None:
+    if not 0 <= outcome < len(market.token_ids):
+        raise InvalidInput(
+            "invalid_outcome",
+            f"Market {market} has outcomes 0 to {len(market.token_ids) - 1}, not {quoted(outcome)}.",
+            {"field": "outcome"},
+        )
+
+
+def public_markets() -> QuerySet[Market]:
+    """Every market but the drafts that have no opening time yet."""
+    return Market.objects.exclude(status=MarketStatus.DRAFT, opens_at=None).select_related(
+        "condition", "event"
+    )
+
+
+def trading_mode() -> TradingMode:
+    return TradingMode(Platform.objects.values_list("trading_mode", flat=True).first() or TradingMode.NORMAL)

@@ -1,0 +1,1 @@
+"""The partner REST API: thin callers of the services."""

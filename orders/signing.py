@@ -1,0 +1,111 @@
+"""Checking the EIP-712 signature on an order."""
+
+from functools import cache
+from typing import Any
+
+from eth_hash.auto import keccak
+
+from exchange.deployment import current_deployment
+from exchange.errors import InvalidInput
+from exchange.evm import (
+    ZERO_ADDRESS,
+    Address,
+    domain_separator,
+    normalise_signature,
+    recover_signer,
+    to_hex,
+    typed_data_digest,
+    word,
+)
+from ledger.models import Wallet
+from markets.models import Market
+from orders.core.terms import Side, SignedOrder, Terms, signed_amounts
+
+# The maker is the signer's vault.
+VAULT_SIGNATURE_TYPE = 1
+
+ORDER_FIELDS = {
+    "salt": "uint256",
+    "maker": "address",
+    "signer": "address",
+    "taker": "address",
+    "tokenId": "uint256",
+    "makerAmount": "uint256",
+    "takerAmount": "uint256",
+    "expiration": "uint256",
+    "feeRateBps": "uint256",
+    "side": "uint8",
+    "signatureType": "uint8",
+}
+_DOMAIN_FIELDS = {"name": "string", "version": "string", "chainId": "uint256", "verifyingContract": "address"}
+_ORDER_TYPE = keccak(f"Order({','.join(f'{kind} {name}' for name, kind in ORDER_FIELDS.items())})".encode())
+_separator = cache(domain_separator)
+
+
+def verify_order(
+    *, wallet: Wallet, market: Market, terms: Terms, salt: int, maker: Address, signature: str
+) -> SignedOrder:
+    """Rebuild the struct from the terms, and accept it only if this wallet signed it for its own vault."""
+    maker_amount, taker_amount = signed_amounts(terms.side, terms.price, terms.quantity)
+    values: tuple[int | Address, ...] = (
+        salt,
+        wallet.vault,
+        wallet.address,
+        ZERO_ADDRESS,
+        int(market.token_ids[terms.outcome]),
+        maker_amount,
+        taker_amount,
+        terms.expiry,
+        market.fee_taker_bps,
+        0 if terms.side == Side.BUY else 1,
+        VAULT_SIGNATURE_TYPE,
+    )
+    deployment = current_deployment()
+    separator = _separator(
+        name=deployment.domain_name,
+        version=deployment.domain_version,
+        chain_id=deployment.chain_id,
+        contract=market.exchange_address,
+    )
+    digest = typed_data_digest(separator, keccak(_ORDER_TYPE + b"".join(map(word, values))))
+    normal = normalise_signature(signature)
+    signer = recover_signer(digest, signature)
+
+    if maker != wallet.vault:
+        problem = f"maker must be {wallet.vault}, the vault of {wallet}. GET /api/me/vault gives it."
+    elif normal is None:
+        problem = "The signature must be 0x and 65 bytes in hex: r, a low s, and a v of 0, 1, 27 or 28."
+    elif signer != wallet.address:
+        problem = f"The order was not signed by {wallet}. Compare what you signed with details.typedData."
+    else:
+        return SignedOrder(
+            market_id=market.pk,
+            terms=terms,
+            hash=to_hex(digest),
+            salt=salt,
+            signature=normal,
+            maker_amount=maker_amount,
+            taker_amount=taker_amount,
+            fee_rate_bps=market.fee_taker_bps,
+        )
+    raise InvalidInput(
+        "bad_signature", problem, {"typedData": _typed_data(market, values), "recovered": signer}
+    )
+
+
+def _typed_data(market: Market, values: tuple[int | Address, ...]) -> dict[str, Any]:
+    deployment = current_deployment()
+    domain = (deployment.domain_name, deployment.domain_version, deployment.chain_id, market.exchange_address)
+    return {
+        "types": {
+            struct: [{"name": name, "type": kind} for name, kind in members.items()]
+            for struct, members in (("EIP712Domain", _DOMAIN_FIELDS), ("Order", ORDER_FIELDS))
+        },
+        "primaryType": "Order",
+        "domain": dict(zip(_DOMAIN_FIELDS, domain, strict=True)),
+        # JSON numbers cannot carry 256 bits.
+        "message": {
+            name: str(value) if kind == "uint256" else value
+            for (name, kind), value in zip(ORDER_FIELDS.items(), values, strict=True)
+        },
+    }
