@@ -17,13 +17,12 @@ from exchange.evm import Address, parse_address
 from exchange.rows import Prepared, among
 
 _LAST_USE_PRECISION = timedelta(minutes=1)
-_KEYS = Prepared(
-    lambda: ApiKey.objects.filter(among("key_id", "ids")).annotate(
-        partner_suspended=F("partner__suspended"),
-        rate_multiplier=F("partner__rate_multiplier"),
-        wallet_address=F("wallet__address"),
-    )
-)
+_JOINED_COLUMNS = {
+    "partner_suspended": F("partner__suspended"),
+    "rate_multiplier": F("partner__rate_multiplier"),
+    "wallet_address": F("wallet__address"),
+}
+_KEYS = Prepared(lambda: ApiKey.objects.filter(among("key_id", "ids")).annotate(**_JOINED_COLUMNS))
 
 
 def authenticate(*, key_text: str | None, user_wallet: str | None, origin: IpAddress | None) -> Actor:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from django.db.models import CharField, QuerySet, Subquery, Value
+from django.db.models import QuerySet, Subquery, Value
 from django.db.models.functions import Coalesce, Upper
 
 from exchange.errors import InvalidInput, NotFound, quoted
@@ -11,17 +11,16 @@ from ledger.accounts import Asset
 from markets.models import Market, Platform
 from markets.states import MarketStatus, TradingMode
 
+_PLATFORM_COLUMNS = {
+    "trading_mode": Coalesce(
+        Subquery(Platform.objects.values("trading_mode")), Value(TradingMode.NORMAL.value)
+    )
+}
 _BY_SYMBOL = Prepared(lambda: Market.objects.alias(key=Upper("symbol")).filter(among("key", "symbols")))
 _LOCK = Prepared(
     lambda: (
         Market.objects.filter(among("id", "ids"))
-        .annotate(
-            trading_mode=Coalesce(
-                Subquery(Platform.objects.values("trading_mode")),
-                Value(TradingMode.NORMAL.value),
-                output_field=CharField(),
-            )
-        )
+        .annotate(**_PLATFORM_COLUMNS)
         .order_by("id")
         .select_for_update(no_key=True)
     )

@@ -33,7 +33,19 @@ _ORDER_TYPE = [
     {"type": kind, "name": name}
     for kind, name in map(
         str.split,
-        ["uint256 salt", "address maker", "address signer", "address taker", "uint256 tokenId", "uint256 makerAmount", "uint256 takerAmount", "uint256 expiration", "uint256 feeRateBps", "uint8 side", "uint8 signatureType"],
+        [
+            "uint256 salt",
+            "address maker",
+            "address signer",
+            "address taker",
+            "uint256 tokenId",
+            "uint256 makerAmount",
+            "uint256 takerAmount",
+            "uint256 expiration",
+            "uint256 feeRateBps",
+            "uint8 side",
+            "uint8 signatureType",
+        ],
     )
 ]
 _numbers = itertools.count(1)

@@ -1,0 +1,1 @@
+"""The order path under load, on `exchange up` as it ships."""

@@ -1,0 +1,33 @@
+import argparse
+import sys
+
+from benchmarks.order_path.cases import GROUPS, warm_up
+from benchmarks.order_path.rig import running
+
+
+def main():
+    names = [case.__name__ for _, cases in GROUPS for case in cases]
+    parser = argparse.ArgumentParser(description="Measure the order path. All cases take about half an hour.")
+    parser.add_argument("cases", nargs="*", help=f"Any of: {', '.join(names)}. Default: all.")
+    chosen = parser.parse_args().cases or names
+    if unknown := set(chosen) - set(names):
+        parser.error(f"no such case: {', '.join(sorted(unknown))}")
+
+    rows = []
+    for settlement, cases in GROUPS:
+        if wanted := [case for case in cases if case.__name__ in chosen]:
+            with running(settlement) as rig:
+                warm_up(rig)
+                for case in wanted:
+                    print(case.__name__, flush=True)
+                    rows += case(rig)
+
+    print("\n| Case | Result | p50 | p99 | Target | Met |\n|---|---|---|---|---|---|")
+    for row in rows:
+        p50, p99 = (f"{row.outcome.milliseconds(p):.0f} ms" if row.outcome else "" for p in (50, 99))
+        print(f"| {row.case} | {row.result} | {p50} | {p99} | {row.target} | {'yes' if row.met else 'NO'} |")
+    return 0 if all(row.met for row in rows) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
