@@ -6,6 +6,7 @@ from exchange.metrics import metrics_view
 urlpatterns = [
     path("", include("orders.api.urls")),
     path("", include("markets.urls")),
+    path("", include("settlement.urls")),
     path("health", health_view),
     path("metrics", metrics_view),
     path("", include("orders.clob.urls")),

@@ -25,7 +25,7 @@ def transact(node: Node, key: Key, call: Call, *, purpose: str) -> Mapping[str, 
             chain_id=node.number("eth_chainId"),
             nonce=node.nonce(key.address, "pending"),
             gas=node.estimate_gas(call, sender=key.address) * 5 // 4,
-            fees=market_fees(node).capped(int(settings.EXCHANGE_MAX_FEE_GWEI * GWEI)),
+            fees=market_fees(node, node.head()).capped(int(settings.EXCHANGE_MAX_FEE_GWEI * GWEI)),
         )
         node.request("eth_sendRawTransaction", to_hex(signed.raw))
     except Reverted as error:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from exchange.amounts import ceil_div
-from settlement.chain.node import Node, RpcError
+from settlement.chain.node import Header, Node, RpcError
 
 GWEI = 10**9
 
@@ -19,9 +19,9 @@ class Fees:
         return Fees(min(self.limit, cap), None if self.tip is None else min(self.tip, self.limit, cap))
 
 
-def market_fees(node: Node) -> Fees:
+def market_fees(node: Node, head: Header) -> Fees:
     """An offer that stays good while the base fee doubles."""
-    base_fee = node.head().base_fee
+    base_fee = head.base_fee
     if base_fee is None:
         return Fees(node.number("eth_gasPrice"), None)
     try:

@@ -7,12 +7,15 @@ import pytest
 
 from exchange.runtime.anvil import Anvil
 from exchange.runtime.ports import free_port
+from settlement.chain import node
+from settlement.provisioning import start_watching
+from settlement.watcher import following
+from tests.support.chain import Contracts
+from tests.support.chain_exchange import ChainExchange
 
 
 @pytest.fixture(scope="session")
 def _deployments(tmp_path_factory):
-    from tests.support.chain import Contracts
-
     with Anvil(tmp_path_factory.mktemp("contracts"), port=free_port()) as anvil:
         yield Contracts.deploy(anvil.url), Contracts.deploy(anvil.url, issued_collateral=True)
 
@@ -39,3 +42,26 @@ def issued_contracts(_deployments):
     """The same over a collateral that can freeze accounts, halt, and call back."""
     with _undone_afterwards(_deployments[1]) as deployed:
         yield deployed
+
+
+@pytest.fixture
+def chain(db, contracts, settings):
+    """The exchange in chain mode on those contracts. `chain.settle()` does the workers' job."""
+    return _exchange_on(contracts, settings)
+
+
+@pytest.fixture
+def issued_chain(db, issued_contracts, settings):
+    return _exchange_on(issued_contracts, settings)
+
+
+def _exchange_on(deployed, settings):
+    settings.EXCHANGE_RPC_URLS = [deployed.url]
+    settings.EXCHANGE_EMBEDDED_CHAIN = settings.EXCHANGE_FAUCET = True
+    settings.EXCHANGE_BATCH_SECONDS = settings.EXCHANGE_RESEND_SECONDS = 0
+    node._node.cache_clear()
+    following._watcher.cache_clear()
+    deployed.deployment.save(force_insert=True)
+    start = deployed.node.header(deployed.deployment.start_block)
+    start_watching(start.number, start.hash)
+    return ChainExchange(deployed.url, deployed.deployment)

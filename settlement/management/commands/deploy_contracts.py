@@ -1,0 +1,46 @@
+from collections.abc import Mapping
+from typing import Any
+
+from django.conf import settings
+from django.core.management import call_command
+from django.core.management.base import CommandParser
+
+from exchange.commands import ExchangeCommand
+from exchange.evm import parse_address
+from settlement.provisioning import deploy_to_chain
+
+
+class Command(ExchangeCommand):
+    help = "Deploy the contracts to the chain at EXCHANGE_RPC_URL, paid for by the operator, and record them."
+
+    def add_options(self, parser: CommandParser) -> None:
+        parser.add_argument("--admin", required=True, help="Who can pause, and replace the operator.")
+        parser.add_argument(
+            "--house", help="Who owns the fees. Default: EXCHANGE_HOUSE_ADDRESS, or the admin."
+        )
+        collateral = parser.add_mutually_exclusive_group(required=True)
+        collateral.add_argument("--collateral", help="The address of a token with 6 decimals, such as USDC.")
+        collateral.add_argument(
+            "--test-collateral", action="store_true", help="Deploy play money that anyone can mint."
+        )
+        parser.add_argument("--conditional-tokens", help="Gnosis ConditionalTokens. Default: deploy one.")
+
+    def run(self, **options: Any) -> Mapping[str, Any]:
+        options["house"] = options["house"] or settings.EXCHANGE_HOUSE_ADDRESS or options["admin"]
+        addresses = {
+            name: parse_address(options[name], f"--{name.replace('_', '-')}")
+            for name in ("admin", "house", "collateral", "conditional_tokens")
+            if options[name] is not None
+        }
+        call_command("migrate", interactive=False, verbosity=0)
+        deployment = deploy_to_chain(**addresses, report=lambda line: self.stderr.write(line, style_func=str))
+        return {
+            "chainId": deployment.chain_id,
+            "exchange": deployment.exchange,
+            "negRiskExchange": deployment.neg_risk_exchange,
+            "vaultFactory": deployment.vault_factory,
+            "oracle": deployment.oracle,
+            "collateral": deployment.collateral,
+            "conditionalTokens": deployment.conditional_tokens,
+            "house": deployment.house,
+        }

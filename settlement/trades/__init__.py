@@ -1,0 +1,1 @@
+"""Trades on chain: registering their tokens, batching them, and booking their verdicts."""

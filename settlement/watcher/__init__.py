@@ -1,0 +1,1 @@
+"""Following the chain, and booking what its confirmed logs say."""
