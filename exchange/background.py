@@ -60,9 +60,7 @@ class Pacer:
 
     def __init__(self, jobs: list[Job]) -> None:
         self._stopping = threading.Event()
-        self._threads = [
-            threading.Thread(target=self._repeat, args=[job], name=job.name, daemon=True) for job in jobs
-        ]
+        self._threads = [threading.Thread(target=self._repeat, args=[job], name=job.name, daemon=True) for job in jobs]
 
     def start(self) -> None:
         for thread in self._threads:

@@ -20,9 +20,7 @@ from structlog.typing import EventDict
 from exchange.settings.source import env
 
 HIDDEN = "[hidden]"
-_SECRET_NAME = re.compile(
-    r"secret|password|passphrase|pepper|signature|authorization|cookie|(^|_)(key|token)$", re.I
-)
+_SECRET_NAME = re.compile(r"secret|password|passphrase|pepper|signature|authorization|cookie|(^|_)(key|token)$", re.I)
 _SECRET_TEXT = re.compile(
     r"""
       (?P<key>ps_(?:live|test)_[0-9a-f]{16}_)[\w-]+    # a partner's key, after its public id
@@ -88,9 +86,7 @@ def without_secrets(value: Any) -> Any:
     text = value.hex() if isinstance(value, bytes) else str(value)
     for secret in _configured_secrets():
         text = text.replace(secret, HIDDEN)
-    return _SECRET_TEXT.sub(
-        lambda match: (match["key"] or match["url"] or match["query"] or "") + HIDDEN, text
-    )
+    return _SECRET_TEXT.sub(lambda match: (match["key"] or match["url"] or match["query"] or "") + HIDDEN, text)
 
 
 def _finish(_logger: object, _level: str, event: EventDict) -> EventDict:

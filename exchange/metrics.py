@@ -104,9 +104,7 @@ class MetricsMiddleware:
 def metrics_view(request: HttpRequest) -> HttpResponse:
     scheme, _, token = request.headers.get("Authorization", "").partition(" ")
     expected = settings.EXCHANGE_METRICS_TOKEN
-    if not (
-        expected and scheme.lower() == "bearer" and hmac.compare_digest(token.encode(), expected.encode())
-    ):
+    if not (expected and scheme.lower() == "bearer" and hmac.compare_digest(token.encode(), expected.encode())):
         message = "Send `Authorization: Bearer` with the value of EXCHANGE_METRICS_TOKEN."
         refusal = {"code": "auth_required", "message": message, "details": {}}
         return JsonResponse(refusal, status=401, headers={"WWW-Authenticate": "Bearer"})
@@ -129,9 +127,7 @@ def _route_label(route: str) -> str:
 
 
 def _request_families() -> Iterator[Metric]:
-    requests = CounterMetricFamily(
-        "exchange_http_requests", "Requests answered.", labels=["route", "method", "status"]
-    )
+    requests = CounterMetricFamily("exchange_http_requests", "Requests answered.", labels=["route", "method", "status"])
     buckets: dict[str, list[int]] = defaultdict(lambda: [0] * (len(LATENCY_BUCKETS) + 1))
     seconds: dict[str, float] = {}
     shed = 0
@@ -146,9 +142,7 @@ def _request_families() -> Iterator[Metric]:
                 seconds[route] = amount / 1e6
             case ["shed"]:
                 shed = amount
-    latency = HistogramMetricFamily(
-        "exchange_http_request_seconds", "Time spent answering.", labels=["route"]
-    )
+    latency = HistogramMetricFamily("exchange_http_request_seconds", "Time spent answering.", labels=["route"])
     bounds = [*map(str, LATENCY_BUCKETS), "+Inf"]
     for route, counts in buckets.items():
         latency.add_metric([route], list(zip(bounds, accumulate(counts), strict=True)), seconds[route])
@@ -167,9 +161,7 @@ def _gauge_families() -> Iterator[Metric]:
                 yield _gauge_family(name, description, label, value)
 
 
-def _gauge_family(
-    name: str, description: str, label: str | None, value: float | Mapping[str, float]
-) -> Metric:
+def _gauge_family(name: str, description: str, label: str | None, value: float | Mapping[str, float]) -> Metric:
     if not isinstance(value, Mapping):
         return GaugeMetricFamily(name, description, value=value)
     family = GaugeMetricFamily(name, description, labels=[label or "kind"])

@@ -9,8 +9,6 @@ if find_spec("ensurepip"):
     venv.create(".venv", with_pip=True, symlinks=True)
 elif find_spec("pip"):
     venv.create(".venv", symlinks=True)
-    subprocess.run(
-        [sys.executable, "-m", "pip", "--python=.venv/bin/python", "install", "-q", "pip"], check=True
-    )
+    subprocess.run([sys.executable, "-m", "pip", "--python=.venv/bin/python", "install", "-q", "pip"], check=True)
 else:
     sys.exit("This Python has neither ensurepip nor pip. On Debian or Ubuntu: apt-get install python3-venv")

@@ -14,9 +14,7 @@ _services = Services()
 _services.export_settings()
 django.setup()
 
-pytest_plugins = [
-    f"tests.support.{path.stem}" for path in sorted(Path(__file__).parent.glob("support/*_fixtures.py"))
-]
+pytest_plugins = [f"tests.support.{path.stem}" for path in sorted(Path(__file__).parent.glob("support/*_fixtures.py"))]
 
 
 @pytest.fixture(scope="session")

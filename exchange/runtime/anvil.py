@@ -26,9 +26,7 @@ def anvil_program() -> Path:
     machine = platform.machine().lower()
     build = f"{platform.system().lower()}-{ {'x86_64': 'amd64', 'aarch64': 'arm64'}.get(machine, machine) }"
     if build not in _SHA256:
-        raise RuntimeFailure(
-            f"Anvil has no build for {build}. Set EXCHANGE_RPC_URL or use --settlement ledger."
-        )
+        raise RuntimeFailure(f"Anvil has no build for {build}. Set EXCHANGE_RPC_URL or use --settlement ledger.")
     return package_file(f"@foundry-rs/anvil-{build}@{_VERSION}", "bin/anvil", sha256=_SHA256[build])
 
 

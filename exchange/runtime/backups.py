@@ -51,9 +51,7 @@ def back_up(folder: DataFolder, target: Path) -> dict[str, Any]:
             [(snapshot,)] = session.execute("SELECT pg_export_snapshot()").fetchall()
         created = datetime.now(UTC).isoformat(timespec="seconds")
         _run("pg_dump", session, url, "--format=custom", f"--snapshot={snapshot}", f"--file={parts / _DUMP}")
-        secrets = {
-            name: value for name, value in folder.read("secrets").items() if name in APPLICATION_SECRETS
-        }
+        secrets = {name: value for name, value in folder.read("secrets").items() if name in APPLICATION_SECRETS}
         manifest = json.dumps({"format": FORMAT, "createdAt": created, "secrets": secrets}).encode()
         with replacing(target) as file, tarfile.open(fileobj=file, mode="w:gz", compresslevel=1) as archive:
             entry = tarfile.TarInfo(_MANIFEST)
@@ -155,9 +153,7 @@ def _unpack(file: io.BufferedReader, parts: Path, source: Path) -> dict[str, Any
         LookupError,
     ):
         pass
-    raise RuntimeFailure(
-        f"{source} is damaged, or was not made by `exchange backup`.", code="validation_failed"
-    )
+    raise RuntimeFailure(f"{source} is damaged, or was not made by `exchange backup`.", code="validation_failed")
 
 
 def _load(url: str, dump: Path) -> None:

@@ -154,9 +154,7 @@ class DurableAnvil(Anvil):
         self.journal.folder.mkdir(exist_ok=True)
         if self.journal.has_blocks():
             # On a port of its own: no client may see the chain before it has caught up.
-            with Anvil(
-                self._folder.path, *self._load(), "--no-mining", "--order=fifo", port=free_port()
-            ) as past:
+            with Anvil(self._folder.path, *self._load(), "--no-mining", "--order=fifo", port=free_port()) as past:
                 self.journal.replay(past.port)
         self.arguments = self._load()
         super().launch()

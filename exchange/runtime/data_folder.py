@@ -94,9 +94,7 @@ class DataFolder:
         # Closing a folder such as /tmp or /var/lib to everyone else would break the host.
         holds_folders = any(path.is_dir() and path.name != "lost+found" for path in self.path.iterdir())
         if not self.is_used and (holds_folders or mode & stat.S_ISVTX):
-            raise RuntimeFailure(
-                f"{self.path} has other uses. Set EXCHANGE_DATA_DIR to a new or empty folder."
-            )
+            raise RuntimeFailure(f"{self.path} has other uses. Set EXCHANGE_DATA_DIR to a new or empty folder.")
         self.path.chmod(0o700)
 
     def _lock(self, stack: ExitStack) -> None:

@@ -40,9 +40,7 @@ def run_command(name: str, *, environment: Mapping[str, str]) -> None:
 def require_free_port(host: str, port: int, option: str) -> None:
     if error := bind_error(host, port):
         reason = (error.strerror or str(error)).partition(" (")[0]
-        raise RuntimeFailure(
-            f"Cannot listen on port {port} of {host}: {reason}. Free it, or choose another {option}."
-        )
+        raise RuntimeFailure(f"Cannot listen on port {port} of {host}: {reason}. Free it, or choose another {option}.")
 
 
 class Role(Service):

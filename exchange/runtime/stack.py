@@ -46,9 +46,7 @@ class Stack:
         self._previous = folder.read_environment()
         self._chain: DurableAnvil | None = None
         self._demo: Role | None = None
-        self.variables = {
-            name: value for name, value in os.environ.items() if value and _SETTING.fullmatch(name)
-        }
+        self.variables = {name: value for name, value in os.environ.items() if value and _SETTING.fullmatch(name)}
 
     def start(self) -> None:
         end_leftovers(self._folder)

@@ -41,9 +41,7 @@ SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = _behind_tls
 # With nothing configured these lead nowhere, rather than to whichever server the host happens to run.
 _NOWHERE = "/dev/null/not-configured"
 REDIS_URL: str = env.str("REDIS_URL", default=f"unix://{_NOWHERE}")
-_database: dict[str, Any] = (
-    env.db("DATABASE_URL") if "DATABASE_URL" in env else {"NAME": "exchange", "HOST": _NOWHERE}
-)
+_database: dict[str, Any] = env.db("DATABASE_URL") if "DATABASE_URL" in env else {"NAME": "exchange", "HOST": _NOWHERE}
 
 _SESSION_OPTIONS = [
     "lock_timeout=5s",
@@ -95,9 +93,6 @@ LOGGING = {
         # A refusal is the caller's news, and a flood of them must not fill the disk.
         "django.request": {"level": "ERROR"},
         # Below this level these libraries log addresses, bodies or frames.
-        **{
-            name: {"level": "WARNING"}
-            for name in ("celery", "daphne", "httpcore", "httpx", "urllib3", "web3")
-        },
+        **{name: {"level": "WARNING"} for name in ("celery", "daphne", "httpcore", "httpx", "urllib3", "web3")},
     },
 }

@@ -12,9 +12,7 @@ KEY = f"ps_live_0123456789abcdef_{SECRET}"
 
 
 def line(message, *arguments, exc_info=None, **extra):
-    record = logging.getLogger("test").makeRecord(
-        "test", 40, "", 0, message, arguments, exc_info, extra=extra
-    )
+    record = logging.getLogger("test").makeRecord("test", 40, "", 0, message, arguments, exc_info, extra=extra)
     return json_formatter().format(record)
 
 
@@ -59,13 +57,9 @@ def test_a_field_named_like_a_secret_is_hidden_and_public_ids_are_not():
     )
 
 
-@pytest.mark.parametrize(
-    ("given", "kept"), [("from-proxy.1", True), ("", False), ("a b", False), ("x" * 65, False)]
-)
+@pytest.mark.parametrize(("given", "kept"), [("from-proxy.1", True), ("", False), ("a b", False), ("x" * 65, False)])
 def test_a_request_and_its_log_lines_share_an_id(rf, given, kept):
-    response = RequestIdMiddleware(lambda _: HttpResponse(line("inside")))(
-        rf.get("/", HTTP_X_REQUEST_ID=given)
-    )
+    response = RequestIdMiddleware(lambda _: HttpResponse(line("inside")))(rf.get("/", HTTP_X_REQUEST_ID=given))
 
     assert json.loads(response.content)["request_id"] == response["X-Request-Id"]
     assert (response["X-Request-Id"] == given) is kept

@@ -20,9 +20,7 @@ def only_the_basic_parts(db, monkeypatch, settings):
 
 def scrape(client):
     families = text_string_to_metric_families(client.get("/metrics", headers=AUTHORISED).text)
-    return {
-        (s.name, *(s.labels[name] for name in sorted(s.labels))): s.value for f in families for s in f.samples
-    }
+    return {(s.name, *(s.labels[name] for name in sorted(s.labels))): s.value for f in families for s in f.samples}
 
 
 def test_health_waits_for_a_worker(client):

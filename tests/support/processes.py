@@ -111,9 +111,7 @@ class LiveExchange:
             return httpx.get(f"{self.api_url}/health", timeout=30, trust_env=False)
 
     def wait_until_healthy(self):
-        wait_until(
-            lambda: (answer := self.health()) and answer.status_code == 200, timeout=90, what="/health"
-        )
+        wait_until(lambda: (answer := self.health()) and answer.status_code == 200, timeout=90, what="/health")
 
 
 def survivors(processes):

@@ -47,9 +47,7 @@ class Command(BaseCommand):
             http1_settings=HTTP1Settings(max_buffer_size=64 * 1024),
             websockets=False,
             workers=options["workers"],
-            blocking_threads=settings.EXCHANGE_WEB_CONCURRENCY
-            + settings.EXCHANGE_WEB_QUEUE
-            + REFUSING_THREADS,
+            blocking_threads=settings.EXCHANGE_WEB_CONCURRENCY + settings.EXCHANGE_WEB_QUEUE + REFUSING_THREADS,
             backlog=CONNECTIONS_PER_WORKER,
             backpressure=CONNECTIONS_PER_WORKER,
             respawn_failed_workers=True,
