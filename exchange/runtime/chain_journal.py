@@ -29,6 +29,8 @@ MAX_BLOCKS_AT_ONCE = 500
 # A snapshot holds up the chain, so a long journal is folded into one only when the chain is idle.
 LONG_JOURNAL_BYTES = 2 * 2**20
 IDLE_SECONDS = 30
+# Anvil makes block 0 anew at each start. With a fixed time it has the same hash.
+GENESIS_TIME = 1_700_000_000
 
 
 def keep_embedded_chain() -> None:
@@ -154,18 +156,17 @@ class DurableAnvil(Anvil):
         self.journal.folder.mkdir(exist_ok=True)
         if self.journal.has_blocks():
             # On a port of its own: no client may see the chain before it has caught up.
-            with Anvil(self._folder.path, *self._load(), "--no-mining", "--order=fifo", port=free_port()) as past:
+            with Anvil(self._folder.path, *self._starting_point(), "--order=fifo", port=free_port()) as past:
                 self.journal.replay(past.port)
-        self.arguments = self._load()
+        self.arguments = self._starting_point()
         super().launch()
 
     def wait_until_ready(self) -> None:
         super().wait_until_ready()
-        # A loaded chain's clock would go on from its last block.
+        # Its clock starts at GENESIS_TIME, so it mines nothing until that is put right.
         call_anvil(self.port, "evm_setTime", int(time.time()))
+        call_anvil(self.port, "evm_setAutomine", True)
         if not self.journal.snapshot.exists():
-            # Anvil makes block 0 anew at each start, so only a later block can anchor the journal.
-            call_anvil(self.port, "evm_mine")
             self.journal.take_snapshot(self.port)
 
     def ask_to_stop(self) -> None:
@@ -175,8 +176,9 @@ class DurableAnvil(Anvil):
                 self.journal.take_snapshot(self.port)
         super().ask_to_stop()
 
-    def _load(self) -> tuple[str, ...]:
-        return (f"--load-state={self.journal.snapshot}",) if self.journal.snapshot.exists() else ()
+    def _starting_point(self) -> tuple[str, ...]:
+        snapshot = [f"--load-state={self.journal.snapshot}"] if self.journal.snapshot.exists() else []
+        return (f"--timestamp={GENESIS_TIME}", "--no-mining", *snapshot)
 
 
 def _block(port: int, which: str) -> Any:

@@ -2,10 +2,11 @@ import time
 
 import pytest
 
-from exchange.runtime.anvil import Anvil, call_anvil
-from exchange.runtime.chain_journal import MAX_BLOCKS_AT_ONCE, DurableAnvil
+from exchange.runtime.anvil import call_anvil
+from exchange.runtime.chain_journal import GENESIS_TIME, MAX_BLOCKS_AT_ONCE, DurableAnvil
 from exchange.runtime.data_folder import DataFolder
 from exchange.runtime.ports import free_port
+from tests.support.services import wait_until
 
 # A contract whose constructor emits one empty log.
 LOGGING_CONTRACT = "0x60006000a0"
@@ -34,7 +35,8 @@ def mine(chain, *senders):
 
 def history(chain):
     head = call(chain, "eth_getBlockByNumber", "latest", False)
-    return head["number"], head["hash"], call(chain, "eth_getLogs", {"fromBlock": "0x0"})
+    hashes = [call(chain, "eth_getBlockByNumber", hex(n), False)["hash"] for n in range(int(head["number"], 16) + 1)]
+    return head["number"], hashes, call(chain, "eth_getLogs", {"fromBlock": "0x0"})
 
 
 def crash_and_restart(chain):
@@ -64,6 +66,10 @@ def test_a_killed_chain_mines_its_journal_again_to_the_same_hashes(chain):
         crash_and_restart(chain)
 
         assert history(chain) == before
+
+
+def test_the_first_block_does_not_depend_on_when_the_chain_starts(chain):
+    assert int(call(chain, "eth_getBlockByNumber", "0x0", False)["timestamp"], 16) == GENESIS_TIME
 
 
 def test_a_torn_entry_does_not_spoil_those_after_it(chain):
@@ -102,16 +108,14 @@ def test_a_leap_of_many_blocks_is_kept(chain):
     assert history(chain) == before
 
 
-def test_the_clock_is_right_after_a_long_stop(tmp_path):
-    chain = DurableAnvil(DataFolder(tmp_path), port=free_port())
-    chain.journal.folder.mkdir()
-    with Anvil(tmp_path, f"--timestamp={int(time.time()) - 86_400}", port=free_port()) as yesterday:
-        mine(yesterday, 0)
-        chain.journal.take_snapshot(yesterday.port)
+def test_a_transaction_that_arrives_during_a_restart_is_mined_at_the_present_time(chain):
+    chain.stop()
+    chain.launch()
+    wait_until(chain.is_ready)
+    sent = call(chain, "eth_sendTransaction", {"from": call(chain, "eth_accounts")[0], "data": LOGGING_CONTRACT})
 
-    with chain:
-        mine(chain, 0)
-        head = call(chain, "eth_getBlockByNumber", "latest", False)
+    chain.wait_until_ready()
 
-    assert head["number"] == "0x2"
-    assert abs(int(head["timestamp"], 16) - time.time()) < 60
+    receipt = wait_until(lambda: call(chain, "eth_getTransactionReceipt", sent), timeout=20)
+    block = call(chain, "eth_getBlockByHash", receipt["blockHash"], False)
+    assert abs(int(block["timestamp"], 16) - time.time()) < 60
