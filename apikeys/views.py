@@ -1,6 +1,6 @@
 """The two kinds of REST view. Each says who may call it and how often."""
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypedDict
 
 from rest_framework.request import Request
 from rest_framework.response import Response
@@ -12,6 +12,13 @@ from apikeys.authentication import authenticate
 from apikeys.models import Scope
 from apikeys.origins import IpAddress, origin_of
 from exchange.errors import Unauthenticated
+
+
+class Listing(TypedDict):
+    """What a wallet's lists have besides their rows."""
+
+    walletAddress: str
+    nextCursor: str | None
 
 
 class LimitedView(APIView):
@@ -58,7 +65,7 @@ class PartnerView(LimitedView):
         try:
             self.actor = self.identify(request)
         except Unauthenticated:
-            limits.count_failed_authentication(self.origin).check()
+            self.spend(limits.count_failed_authentication(self.origin))
             raise
         self.spend(limits.count_for_wallet(self.limit, self.actor))
         if self.scope:
@@ -74,4 +81,5 @@ class PartnerView(LimitedView):
         )
 
     def listing(self, next_cursor: str | None, **content: object) -> Response:
+        """The answer for a shape that extends `Listing` with `content`."""
         return Response({"walletAddress": self.actor.wallet.address, **content, "nextCursor": next_cursor})

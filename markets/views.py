@@ -1,86 +1,62 @@
 """The public routes for markets, events and the platform."""
 
-from django.conf import settings
 from django.db.models import Prefetch
 from rest_framework.request import Request
 from rest_framework.response import Response
 
 from apikeys.views import PublicView
-from exchange import clock
-from exchange.api.fields import parse_text
-from exchange.api.filters import Filters, Parsed, choice_filter, read_query
-from exchange.api.paging import PAGING, page_of
+from exchange.api.description import describe
+from exchange.api.fields import Choice, Text
+from exchange.api.filters import Parameter
+from exchange.api.paging import PageQuery, page_of
 from exchange.deployment import current_deployment
+from markets import answers
 from markets.models import MarketEvent
 from markets.selectors import market_named, public_markets, trading_mode
-from markets.shapes import present_market
+from markets.shapes import MarketShape, present_market
 from markets.states import MarketStatus
 
 
-class MarketFilters(Filters):
-    status = choice_filter("status", MarketStatus)
-    eventId = Parsed(
-        "eventId",
-        lambda value, name: parse_text(value.strip(), name, longest=64),
-        "event__slug",
-        lookup_expr="iexact",
-    )
+class MarketQuery(PageQuery):
+    status = Parameter(Choice(MarketStatus), "status")
+    eventId = Parameter(Text(longest=64), "event__slug", "iexact")
 
 
 class MarketList(PublicView):
+    @describe("List markets", query=MarketQuery, answer=answers.MarketList)
     def get(self, request: Request) -> Response:
-        query = read_query(request, *PAGING, *MarketFilters.names())
-        page = page_of(query, MarketFilters.apply(query, public_markets()))
-        return Response(
-            {"markets": [present_market(market) for market in page.rows], "nextCursor": page.next_cursor}
-        )
+        """A draft is listed once it has an opening time."""
+        query = MarketQuery.read(request)
+        return Response(answers.present_markets(page_of(query, MarketQuery.narrow(query, public_markets()))))
 
 
 class MarketDetail(PublicView):
+    @describe("Read a market", answer=MarketShape, errors={404: "market_not_found"})
     def get(self, request: Request, symbol: str) -> Response:
+        """An order signs one of its `tokenIds` and its `feeTakerBps`, for its `exchangeAddress`."""
         return Response(present_market(market_named(symbol)))
 
 
 class EventList(PublicView):
+    @describe("List events", query=PageQuery, answer=answers.EventList)
     def get(self, request: Request) -> Response:
-        events = MarketEvent.objects.prefetch_related(Prefetch("markets", public_markets().order_by("id")))
-        page = page_of(read_query(request, *PAGING), events)
-        rows = [
-            {
-                "id": event.slug,
-                "title": event.title,
-                "negRisk": event.neg_risk,
-                "markets": [present_market(market) for market in event.markets.all()],
-            }
-            for event in page.rows
-        ]
-        return Response({"events": rows, "nextCursor": page.next_cursor})
+        """Each with its listed markets. In a neg-risk event exactly one of them resolves to YES."""
+        listed = public_markets()
+        events = MarketEvent.objects.filter(pk__in=listed.values("event")).prefetch_related(
+            Prefetch("markets", listed.order_by("id"))
+        )
+        return Response(answers.present_events(page_of(PageQuery.read(request), events)))
 
 
 class PlatformContracts(PublicView):
+    @describe("Read the signing domain and the contracts", answer=answers.ContractsShape)
     def get(self, request: Request) -> Response:
-        deployment = current_deployment()
-        return Response(
-            {
-                "chainId": deployment.chain_id,
-                "domainName": deployment.domain_name,
-                "domainVersion": deployment.domain_version,
-                "exchange": deployment.exchange,
-                "negRiskExchange": deployment.neg_risk_exchange,
-                "vaultFactory": deployment.vault_factory,
-                "collateral": deployment.collateral,
-                "conditionalTokens": deployment.conditional_tokens,
-            }
-        )
+        """They never change, and are served in ledger mode too."""
+        return Response(answers.present_contracts(current_deployment()))
 
 
 class PlatformStatus(PublicView):
+    @describe("Read the exchange's status", answer=answers.PlatformStatusShape)
     def get(self, request: Request) -> Response:
-        return Response(
-            {
-                "settlementMode": current_deployment().settlement_mode,
-                "tradingMode": trading_mode(),
-                "wsUrl": settings.EXCHANGE_WS_URL,
-                "serverTime": clock.iso(clock.now()),
-            }
-        )
+        """Its modes, its WebSocket address and its clock."""
+        return Response(answers.present_status(current_deployment(), trading_mode()))

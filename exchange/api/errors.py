@@ -1,7 +1,7 @@
 """The one place where an error becomes HTTP."""
 
 import logging
-from typing import Any, TypedDict
+from typing import Any, Literal, NotRequired, TypedDict
 
 from django.core.exceptions import SuspiciousOperation
 from django.db import InterfaceError, OperationalError
@@ -38,6 +38,9 @@ class ErrorShape(TypedDict):
     code: str
     message: str
     details: dict[str, Any]
+    # Only from the routes that place one order, with a 400 or a 409.
+    status: NotRequired[Literal["REJECTED"]]
+    orderId: NotRequired[Literal[""]]
 
 
 def status_of(error: DomainError) -> int:

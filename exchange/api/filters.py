@@ -1,18 +1,15 @@
 """Query parameters, read as leniently and refused as clearly as the fields of a body."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Mapping
 from datetime import UTC, datetime
-from enum import StrEnum
-from functools import partial
 from typing import Any, TypeVar
 
 import django_filters
-from django import forms
 from django.db.models import Model, QuerySet
 from rest_framework.request import Request
 
-from exchange.api.fields import parse_choice, refuse, refuse_unknown
+from exchange.api.fields import InputField, Schema, refuse, refuse_unknown
 from exchange.errors import InvalidInput
 
 M = TypeVar("M", bound=Model)
@@ -22,7 +19,7 @@ _LAST_SECOND = 253_402_300_799
 
 def read_query(request: Request, *known: str) -> dict[str, str]:
     """The parameters that have a value. One that is misspelt or repeated would mislead, so it is refused."""
-    refuse_unknown(request.query_params, set(known), "parameter")
+    refuse_unknown(request.query_params, known, "parameter")
     for name, values in request.query_params.lists():
         if len(values) > 1:
             raise InvalidInput("validation_failed", f"Give {name} only once.", {"field": name})
@@ -42,36 +39,48 @@ def parse_moment(value: str, name: str) -> datetime:
         refuse(name, "a time such as 2030-01-31T12:00:00Z, or Unix seconds", value)
 
 
-class _ParsedField(forms.Field):
-    def __init__(self, *, parse: Callable[[str], Any], **options: Any) -> None:
+class Moment(InputField):
+    """Answers show milliseconds. An `end` covers a whole one, so that a copied time finds its row."""
+
+    def __init__(self, *, end: bool = False, **options: Any) -> None:
         super().__init__(**options)
-        self._parse = parse
+        self.end = end
 
-    def to_python(self, value: Any) -> Any:
-        return None if value is None else self._parse(value)
+    def to_internal_value(self, data: object) -> datetime:
+        moment = parse_moment(str(data), self.name)
+        return moment.replace(microsecond=moment.microsecond // 1000 * 1000 + 999) if self.end else moment
 
-
-class Parsed(django_filters.Filter):  # type: ignore[misc]
-    """A filter whose value is read by `parse(value, name)`, which raises the error that the caller gets."""
-
-    field_class = _ParsedField
-
-    def __init__(self, name: str, parse: Callable[[str, str], Any], field_name: str, **options: Any) -> None:
-        super().__init__(field_name, parse=lambda value: parse(value, name), **options)
+    def schema(self) -> Schema:
+        return {"type": "string", "format": "date-time", "description": "ISO 8601, or Unix seconds."}
 
 
-def choice_filter(name: str, options: type[StrEnum], field_name: str | None = None) -> Parsed:
-    return Parsed(
-        name, partial(parse_choice, options=options), field_name or name, help_text=", ".join(options)
-    )
+class Parameter(django_filters.Filter):  # type: ignore[misc]
+    """A query parameter. With a `column`, it also filters a list."""
+
+    def __init__(self, reader: InputField, column: str | None = None, lookup: str = "exact") -> None:
+        super().__init__(column, lookup)
+        self.reader, self.narrows = reader, column is not None
 
 
-class Filters(django_filters.FilterSet):  # type: ignore[misc]
-    @classmethod
-    def apply(cls, query: dict[str, str], queryset: QuerySet[M]) -> QuerySet[M]:
-        filtered: QuerySet[M] = cls(query, queryset).qs
-        return filtered
+class Query(django_filters.FilterSet):  # type: ignore[misc]
+    """Declares a route's parameters. All are optional; one that is not given is left out of the result."""
+
+    def __init_subclass__(cls) -> None:
+        for name, parameter in cls.declared_filters.items():
+            parameter.reader.field_name = name
 
     @classmethod
-    def names(cls) -> list[str]:
-        return list(cls.base_filters)
+    def read(cls, request: Request) -> dict[str, Any]:
+        given = read_query(request, *cls.base_filters)
+        return {name: cls.readers()[name].to_internal_value(value) for name, value in given.items()}
+
+    @classmethod
+    def narrow(cls, query: Mapping[str, Any], rows: QuerySet[M]) -> QuerySet[M]:
+        for name, value in query.items():
+            if cls.base_filters[name].narrows:
+                rows = cls.base_filters[name].filter(rows, value)
+        return rows
+
+    @classmethod
+    def readers(cls) -> dict[str, InputField]:
+        return {name: parameter.reader for name, parameter in cls.base_filters.items()}

@@ -2,18 +2,19 @@
 
 from base64 import urlsafe_b64decode, urlsafe_b64encode
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 from uuid import UUID
 
 from django.db.models import Model, QuerySet, UUIDField
 
-from exchange.api.fields import parse_whole
+from exchange.api.fields import InputField, Schema, parse_whole, refuse
+from exchange.api.filters import Parameter, Query
 from exchange.errors import InvalidInput
 
 M = TypeVar("M", bound=Model)
 
-PAGING = ("cursor", "limit")
 DEFAULT_LIMIT = 100
 MAX_LIMIT = 200
 
@@ -24,18 +25,40 @@ class Page(Generic[M]):
     next_cursor: str | None
 
 
-def read_limit(query: Mapping[str, str], default: int = DEFAULT_LIMIT, at_most: int = MAX_LIMIT) -> int:
-    asked = parse_whole(
-        query.get("limit", default), "limit", at_least=1, at_most=2**63 - 1, code="invalid_limit"
-    )
-    return min(asked, at_most)
+class Limit(InputField):
+    """Asking for more than a page holds is no fault: the answer is a full page."""
+
+    def __init__(self, *, usual: int = DEFAULT_LIMIT, at_most: int = MAX_LIMIT) -> None:
+        super().__init__()
+        self.usual, self.at_most = usual, at_most
+
+    def to_internal_value(self, data: object) -> int:
+        try:
+            return min(parse_whole(data, self.name, at_least=1, at_most=10**80), self.at_most)
+        except InvalidInput:
+            refuse(self.name, "a whole number above 0", data, "invalid_limit")
+
+    def schema(self) -> Schema:
+        text = f"A number above {self.at_most} counts as {self.at_most}."
+        return {"type": "integer", "minimum": 1, "default": self.usual, "description": text}
 
 
-def page_of(
-    query: Mapping[str, str], *sources: QuerySet[M], default: int = DEFAULT_LIMIT, at_most: int = MAX_LIMIT
-) -> Page[M]:
+class Cursor(InputField):
+    def to_internal_value(self, data: object) -> str:
+        return str(data).strip()
+
+    def schema(self) -> Schema:
+        return {"type": "string", "description": "The `nextCursor` of the page before."}
+
+
+class PageQuery(Query):
+    cursor = Parameter(Cursor())
+    limit = Parameter(Limit())
+
+
+def page_of(query: Mapping[str, Any], *sources: QuerySet[M], default: int = DEFAULT_LIMIT) -> Page[M]:
     """One page of the rows in any of `sources`. Given apart, each can be read in order from its own index."""
-    limit = read_limit(query, default, at_most)
+    limit = query.get("limit", default)
     if "cursor" in query:
         before = _read_cursor(query["cursor"], uuid=isinstance(sources[0].model._meta.pk, UUIDField))
         sources = tuple(source.filter(pk__lt=before) for source in sources)
@@ -49,11 +72,10 @@ def _write_cursor(pk: UUID | int) -> str:
 
 
 def _read_cursor(cursor: str, *, uuid: bool) -> UUID | int:
-    try:
-        raw = urlsafe_b64decode(cursor.strip() + "==")
-        pk = UUID(bytes=raw) if uuid else int.from_bytes(raw)
-        if _write_cursor(pk) == cursor.strip():
-            return pk
-    except (ValueError, OverflowError):
-        pass
-    raise InvalidInput("invalid_cursor", "cursor must be the nextCursor of an earlier page of this list.")
+    pk: UUID | int | None = None
+    with suppress(ValueError):
+        raw = urlsafe_b64decode(cursor + "==")
+        pk = UUID(bytes=raw) if uuid else int.from_bytes(raw[:8])
+    if pk is None or _write_cursor(pk) != cursor:
+        refuse("cursor", "the nextCursor of an earlier page of this list", cursor, "invalid_cursor")
+    return pk

@@ -1,6 +1,7 @@
 """JSON in and out. Numbers are read exactly, and the content type is not held against the caller."""
 
 import json
+from codecs import BOM_UTF8
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from decimal import Decimal, DecimalException
@@ -43,11 +44,7 @@ class AlwaysJson(BaseContentNegotiation):
 
 def read_bytes(request: HttpRequest) -> bytes:
     try:
-        if "HTTP_TRANSFER_ENCODING" in request.META and "wsgi.input" in request.META:
-            # Django takes a body of no stated length to be empty, which would drop a cancel-all's filters.
-            body: bytes = request.META["wsgi.input"].read(MAX_BODY_BYTES + 1)
-        else:
-            body = request.body
+        body = request.body
     except RequestDataTooBig:
         raise _too_large() from None
     except UnreadablePostError:
@@ -59,7 +56,7 @@ def read_bytes(request: HttpRequest) -> bytes:
 
 def parse_json(body: bytes) -> Any:
     """An empty body reads as an empty object."""
-    if not body.strip():
+    if not body.removeprefix(BOM_UTF8).strip():
         return {}
     try:
         document = json.loads(

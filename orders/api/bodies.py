@@ -1,12 +1,24 @@
 """The bodies of the trading routes."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 from apikeys.actors import Actor
 from apikeys.links import MAX_HEARTBEAT_SECONDS
 from exchange.amounts import UNIT
-from exchange.api.fields import Amount, Body, Choice, Flag, HexAddress, Several, Text, Unread, Whole
+from exchange.api.fields import (
+    MAX_EXACT_NUMBER,
+    Amount,
+    Body,
+    Choice,
+    Flag,
+    HexAddress,
+    Several,
+    Text,
+    Unread,
+    Whole,
+)
 from exchange.errors import DomainError
 from exchange.evm import MAX_UINT256
 from markets.drafts import MAX_OUTCOMES
@@ -18,51 +30,63 @@ from orders.signing import verify_order
 
 MAX_PLACED_AT_ONCE = 10
 MAX_CANCELLED_AT_ONCE = 100
-# The largest whole number that every JSON reader keeps exact.
-MAX_EXPIRY = 2**53 - 1
+MAX_EXPIRY = MAX_EXACT_NUMBER
+
+
+class Outcome(Whole):
+    def __init__(self, **options: Any) -> None:
+        text = "An index into the market's outcomes. In a binary market 0 is YES and 1 is NO."
+        super().__init__(at_most=MAX_OUTCOMES - 1, code="invalid_outcome", help_text=text, **options)
 
 
 class PlaceBody(Body):
-    marketId = Text(longest=100)
+    marketId = Text(longest=100, help_text="The market's symbol.")
     side = Choice(Side)
-    outcome = Whole(at_most=MAX_OUTCOMES - 1, code="invalid_outcome")
-    price = Amount(at_most=UNIT - 1)
-    quantity = Amount()
-    nonce = Whole(at_most=MAX_UINT256)
-    expiry = Whole(at_most=MAX_EXPIRY)
-    maker = HexAddress()
-    signature = Text(longest=1000)
-    clientOrderId = Text(longest=128, required=False)
-    type = Choice(OrderType, required=False)
-    timeInForce = Choice(TimeInForce, code="invalid_tif", required=False)
-    postOnly = Flag(required=False)
-    selfTrade = Choice(SelfTrade, required=False)
+    outcome = Outcome()
+    price = Amount(at_most=UNIT - 1, help_text="USDC a share, on the market's tick. A market order's cap.")
+    quantity = Amount(help_text="Shares.")
+    nonce = Whole(at_most=MAX_UINT256, help_text="The `salt` that was signed.")
+    expiry = Whole(at_most=MAX_EXPIRY, help_text="The signed `expiration`: Unix seconds, or 0 for never.")
+    maker = HexAddress(help_text="The wallet's vault.")
+    signature = Text(longest=1000, help_text="The wallet's EIP-712 signature: 0x and 65 bytes in hex.")
+    clientOrderId = Text(
+        longest=128, required=False, help_text="A retry with it gets the first answer again."
+    )
+    type = Choice(OrderType, required=False, help_text="`limit` by default.")
+    timeInForce = Choice(
+        TimeInForce,
+        code="invalid_tif",
+        required=False,
+        help_text="`gtc` by default; `ioc` for a market order.",
+    )
+    postOnly = Flag(required=False, help_text="Reject the order if it would trade at once.")
+    selfTrade = Choice(SelfTrade, required=False, help_text="`cancel_resting` by default.")
 
 
 class PlaceBatchBody(Body):
-    orders = Several(Unread(), at_most=MAX_PLACED_AT_ONCE)
+    orders = Several(Unread(PlaceBody), at_most=MAX_PLACED_AT_ONCE)
 
 
 class CancelBody(Body):
-    orderId = Text(longest=100)
+    orderId = Text(longest=100, help_text="The order's id or its `orderHash`.")
 
 
 class ReplaceBody(CancelBody):
-    order = Unread()
+    order = Unread(PlaceBody)
 
 
 class CancelBatchBody(Body):
-    orderIds = Several(Text(longest=100), at_most=MAX_CANCELLED_AT_ONCE)
+    orderIds = Several(Text(longest=100), at_most=MAX_CANCELLED_AT_ONCE, help_text="Ids or hashes.")
 
 
 class CancelAllBody(Body):
-    marketId = Text(longest=100, required=False)
+    marketId = Text(longest=100, required=False, help_text="The market's symbol.")
     side = Choice(Side, required=False)
-    outcome = Whole(at_most=MAX_OUTCOMES - 1, code="invalid_outcome", required=False)
+    outcome = Outcome(required=False)
 
 
 class HeartbeatBody(Body):
-    timeoutSeconds = Whole(at_most=MAX_HEARTBEAT_SECONDS)
+    timeoutSeconds = Whole(at_most=MAX_HEARTBEAT_SECONDS, help_text="0 disarms the heartbeat.")
 
 
 def read_submissions(actor: Actor, bodies: Sequence[object]) -> list[Submission]:
@@ -109,9 +133,7 @@ def _read_order(actor: Actor, markets: MarketDirectory, values: dict[str, Any]) 
 
 def _peek(body: object, name: str) -> str | None:
     """One text field of an order, whatever is wrong with the rest."""
-    try:
-        return (
-            PlaceBody.read_field(name, body.get(name)) if isinstance(body, dict) and body.get(name) else None
-        )
-    except DomainError:
-        return None
+    if isinstance(body, dict) and (value := body.get(name)):
+        with suppress(DomainError):
+            return str(PlaceBody.read_field(name, value))
+    return None

@@ -5,20 +5,18 @@ from rest_framework.response import Response
 
 from apikeys.models import Scope
 from apikeys.views import PartnerView
-from exchange.amounts import format_amount
-from exchange.api.filters import read_query
-from exchange.api.paging import PAGING, page_of
-from exchange.clock import iso
+from exchange.api.description import describe
+from exchange.api.paging import PageQuery, page_of
 from exchange.rows import snapshot
-from ledger.accounts import USDC, available, locked
+from ledger.accounts import USDC
 from ledger.models import Balance
 from ledger.shapes import present_balance
-from ledger.statement import change_to, transfers_of
+from ledger.statement import transfers_of
 from ledger.wallets import stream_position
-from markets.selectors import market_named
-from orders.api.filters import TradeFilters
+from orders.api import answers
+from orders.api.presenters import present_balance_event, present_fee, present_vault
+from orders.api.queries import UNKNOWN_MARKET, PositionQuery, TradeQuery
 from orders.core.states import TradeStatus
-from orders.models import Role, Trade
 from orders.positions import holdings_of, present_positions
 from orders.selectors import trades_of_wallet
 from orders.shapes import present_trade
@@ -29,29 +27,35 @@ class PortfolioView(PartnerView):
 
 
 class Trades(PortfolioView):
+    @describe("List trades", query=TradeQuery, answer=answers.TradeList, errors=UNKNOWN_MARKET)
     def get(self, request: Request) -> Response:
-        query, wallet = read_query(request, *PAGING, *TradeFilters.names()), self.actor.wallet
-        page = page_of(query, *(TradeFilters.apply(query, trades) for trades in trades_of_wallet(wallet)))
-        return self.listing(
-            page.next_cursor, trades=[present_trade(t, t.party_of(wallet.pk)) for t in page.rows]
-        )
+        """Each is shown from the wallet's own side, in its own outcome and price."""
+        query, wallet = TradeQuery.read(request), self.actor.wallet
+        page = page_of(query, *(TradeQuery.narrow(query, trades) for trades in trades_of_wallet(wallet)))
+        trades = [present_trade(trade, trade.party_of(wallet.pk)) for trade in page.rows]
+        return self.listing(page.next_cursor, trades=trades)
 
 
 class Balances(PortfolioView):
+    @describe("Read the cash balance", query=PageQuery, answer=answers.BalanceList)
     def get(self, request: Request) -> Response:
-        query, wallet = read_query(request, *PAGING), self.actor.wallet
+        """`locked` backs live orders and unfinished work. `unsettled` cannot be spent yet."""
+        query, wallet = PageQuery.read(request), self.actor.wallet
         with snapshot():
             seq = stream_position(wallet)
-            rows = page_of(query, wallet.balances.filter(asset=USDC)).rows or [Balance(asset=USDC)]
+            rows = page_of(query, wallet.balances.filter(asset=USDC)).rows
+        if not rows and "cursor" not in query:
+            rows = [Balance(asset=USDC)]
         return self.listing(None, balances=[present_balance(row) for row in rows], seq=seq)
 
 
 class Positions(PortfolioView):
+    @describe("List positions", query=PositionQuery, answer=answers.PositionList, errors=UNKNOWN_MARKET)
     def get(self, request: Request) -> Response:
-        query = read_query(request, *PAGING, "marketId")
-        holdings = holdings_of(self.actor.wallet)
+        """`currentPrice` is the last traded price, and what a share pays once the market is decided."""
+        query, holdings = PositionQuery.read(request), holdings_of(self.actor.wallet)
         if "marketId" in query:
-            holdings = holdings.filter(asset__in=market_named(query["marketId"]).token_ids)
+            holdings = holdings.filter(asset__in=query["marketId"].token_ids)
         with snapshot():
             seq = stream_position(self.actor.wallet)
             page = page_of(query, holdings)
@@ -59,62 +63,31 @@ class Positions(PortfolioView):
 
 
 class BalanceEvents(PortfolioView):
+    @describe("Read the statement", query=PageQuery, answer=answers.BalanceEventList)
     def get(self, request: Request) -> Response:
+        """Every movement of cash or shares. For each asset, the deltas add up to the balance."""
         wallet = self.actor.wallet
-        page = page_of(read_query(request, *PAGING), *transfers_of(wallet))
-        events = [
-            {
-                "id": str(transfer.pk),
-                "cause": transfer.cause,
-                "reference": transfer.reference,
-                "asset": transfer.asset,
-                "deltaAvailable": format_amount(change_to(available(wallet.pk), transfer)),
-                "deltaLocked": format_amount(change_to(locked(wallet.pk), transfer)),
-                "createdAt": iso(transfer.created_at),
-            }
-            for transfer in page.rows
-        ]
-        return self.listing(page.next_cursor, events=events)
+        page = page_of(PageQuery.read(request), *transfers_of(wallet))
+        return self.listing(
+            page.next_cursor, events=[present_balance_event(row, wallet) for row in page.rows]
+        )
 
 
 class Fees(PortfolioView):
+    @describe("List fees and rebates", query=PageQuery, answer=answers.FeeList)
     def get(self, request: Request) -> Response:
+        """Those of settled trades. A buyer's fee is in shares, and `token` is then their token id."""
         wallet = self.actor.wallet
-        settled = Trade.objects.filter(status=TradeStatus.SETTLED).prefetch_related(
-            "maker_order", "taker_order__market"
-        )
-        page = page_of(
-            read_query(request, *PAGING),
-            settled.filter(maker_wallet_id=wallet.pk, rebate__gt=0),
-            settled.filter(taker_wallet_id=wallet.pk).exclude(fee=0, fee_shares=0),
-        )
-        entries = []
-        for trade in page.rows:
-            party = trade.party_of(wallet.pk)
-            # Each is given in the asset that it is paid in.
-            token, amount = (
-                (USDC, trade.rebate) if party.role == Role.MAKER else (party.gets[0], party.pays_in_fees)
-            )
-            entries.append(
-                {
-                    "id": f"{trade.id}:{party.role}",
-                    "tradeId": str(trade.id),
-                    "type": "rebate" if party.role == Role.MAKER else "fee",
-                    "amount": format_amount(amount),
-                    "token": token,
-                    "role": party.role,
-                    "createdAt": iso(trade.finished_at),
-                }
-            )
-        return self.listing(page.next_cursor, ledger=entries)
+        made, taken = (trades.filter(status=TradeStatus.SETTLED) for trades in trades_of_wallet(wallet))
+        page = page_of(PageQuery.read(request), made.filter(rebate__gt=0), taken.exclude(fee=0, fee_shares=0))
+        return self.listing(page.next_cursor, ledger=[present_fee(trade, wallet) for trade in page.rows])
 
 
 class Vault(PartnerView):
     scope = None
     open_to_strangers = True
 
+    @describe("Find the wallet's vault", answer=answers.VaultShape)
     def get(self, request: Request) -> Response:
-        wallet = self.actor.wallet
-        return Response(
-            {"walletAddress": wallet.address, "vaultAddress": wallet.vault, "deployed": wallet.vault_deployed}
-        )
+        """The `maker` of its orders, and where its deposits go. The address is good before it is deployed."""
+        return Response(present_vault(self.actor.wallet))

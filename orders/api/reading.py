@@ -5,19 +5,19 @@ from rest_framework.response import Response
 
 from apikeys.models import Scope
 from apikeys.views import PartnerView
-from exchange.amounts import format_amount
-from exchange.api.filters import read_query
-from exchange.api.paging import PAGING, page_of
-from exchange.clock import iso
+from exchange.api.description import describe
+from exchange.api.paging import page_of
 from exchange.rows import snapshot
 from ledger.wallets import stream_position
-from orders.api.filters import HistoryFilters, OpenOrderFilters
+from orders.api.answers import FillList, OpenOrderList, OrderList, TimelineShape
+from orders.api.presenters import present_fills, present_open_order, present_timeline
+from orders.api.queries import OPEN_ORDERS_PER_PAGE, UNKNOWN_MARKET, HistoryQuery, OpenOrderQuery
 from orders.models import LIVE
 from orders.selectors import order_named, orders_of, trades_of_order
-from orders.shapes import plain_status, present_order, present_trade
+from orders.shapes import OrderShape, present_order
 from orders.timeline import timeline_of
 
-OPEN_ORDERS_PER_PAGE = 500
+_UNKNOWN_ORDER = {404: "order_not_found"}
 
 
 class OrdersView(PartnerView):
@@ -25,52 +25,45 @@ class OrdersView(PartnerView):
 
 
 class OrderDetail(OrdersView):
-    def get(self, request: Request, name: str) -> Response:
-        return Response(present_order(order_named(self.actor.wallet, name)))
+    @describe("Read an order", answer=OrderShape, errors=_UNKNOWN_ORDER)
+    def get(self, request: Request, id: str) -> Response:
+        """`quantity` is always `settledQty + pendingQty + failedQty + remainingQty`."""
+        return Response(present_order(order_named(self.actor.wallet, id)))
 
 
 class OpenOrders(OrdersView):
+    @describe("List live orders", query=OpenOrderQuery, answer=OpenOrderList, errors=UNKNOWN_MARKET)
     def get(self, request: Request) -> Response:
-        query = read_query(request, *PAGING, *OpenOrderFilters.names())
-        orders = OpenOrderFilters.apply(query, orders_of(self.actor.wallet).filter(LIVE))
+        """`PARTIAL` is shown as `OPEN`. `seq` is the wallet's stream position at the same moment."""
+        query = OpenOrderQuery.read(request)
+        orders = OpenOrderQuery.narrow(query, orders_of(self.actor.wallet).filter(LIVE))
         with snapshot():
             seq = stream_position(self.actor.wallet)
-            page = page_of(query, orders, default=OPEN_ORDERS_PER_PAGE, at_most=OPEN_ORDERS_PER_PAGE)
-        rows = [{**present_order(order), "status": plain_status(order)} for order in page.rows]
-        return self.listing(page.next_cursor, orders=rows, seq=seq)
+            page = page_of(query, orders, default=OPEN_ORDERS_PER_PAGE)
+        return self.listing(page.next_cursor, orders=[present_open_order(row) for row in page.rows], seq=seq)
 
 
 class OrderHistory(OrdersView):
+    @describe("List all orders", query=HistoryQuery, answer=OrderList, errors=UNKNOWN_MARKET)
     def get(self, request: Request) -> Response:
-        query = read_query(request, *PAGING, *HistoryFilters.names())
-        page = page_of(query, HistoryFilters.apply(query, orders_of(self.actor.wallet)))
+        """Live, ended and rejected orders, each with its exact status."""
+        query = HistoryQuery.read(request)
+        page = page_of(query, HistoryQuery.narrow(query, orders_of(self.actor.wallet)))
         return self.listing(page.next_cursor, orders=[present_order(order) for order in page.rows])
 
 
 class OrderFills(OrdersView):
-    def get(self, request: Request, name: str) -> Response:
-        order = order_named(self.actor.wallet, name)
-        trades = [
-            present_trade(trade, trade.party_of(order.wallet_id))
-            for trade in reversed(trades_of_order(order))
-        ]
-        return Response({"orderId": str(order.id), "trades": trades})
+    @describe("List an order's trades", answer=FillList, errors=_UNKNOWN_ORDER)
+    def get(self, request: Request, id: str) -> Response:
+        """All of them, newest first."""
+        order = order_named(self.actor.wallet, id)
+        return Response(present_fills(order, trades_of_order(order)[::-1]))
 
 
 class OrderTimeline(OrdersView):
-    def get(self, request: Request, name: str) -> Response:
+    @describe("Read an order's timeline", answer=TimelineShape, errors=_UNKNOWN_ORDER)
+    def get(self, request: Request, id: str) -> Response:
+        """Each change of the order and of its trades, oldest first."""
         with snapshot():
-            order = order_named(self.actor.wallet, name)
-            moments = timeline_of(order)
-        events = [
-            {
-                "type": moment.type,
-                "at": iso(moment.at),
-                "tradeId": moment.trade and str(moment.trade.id),
-                "quantity": moment.trade and format_amount(moment.trade.quantity),
-                "txHash": moment.trade and moment.trade.tx_hash,
-                "reason": moment.reason,
-            }
-            for moment in moments
-        ]
-        return Response({"orderId": str(order.id), "events": events})
+            order = order_named(self.actor.wallet, id)
+            return Response(present_timeline(order, timeline_of(order)))

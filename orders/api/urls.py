@@ -1,6 +1,6 @@
 from django.urls import path
 
-from orders.api import portfolio, public, reading, trading
+from orders.api import docs, portfolio, public, reading, trading
 
 urlpatterns = [
     path("api/orders/place", trading.Place.as_view()),
@@ -12,9 +12,9 @@ urlpatterns = [
     path("api/orders/heartbeat", trading.Heartbeat.as_view()),
     path("api/orders/open", reading.OpenOrders.as_view()),
     path("api/orders/history", reading.OrderHistory.as_view()),
-    path("api/orders/<name>", reading.OrderDetail.as_view()),
-    path("api/orders/<name>/fills", reading.OrderFills.as_view()),
-    path("api/orders/<name>/timeline", reading.OrderTimeline.as_view()),
+    path("api/orders/<id>", reading.OrderDetail.as_view()),
+    path("api/orders/<id>/fills", reading.OrderFills.as_view()),
+    path("api/orders/<id>/timeline", reading.OrderTimeline.as_view()),
     path("api/me/trades", portfolio.Trades.as_view()),
     path("api/me/balances", portfolio.Balances.as_view()),
     path("api/me/positions", portfolio.Positions.as_view()),
@@ -24,4 +24,6 @@ urlpatterns = [
     path("api/markets/<symbol>/orderbook", public.OrderBook.as_view()),
     path("api/markets/<symbol>/trades", public.Tape.as_view()),
     path("api/markets/<symbol>/ohlc", public.Candles.as_view()),
+    path("api/schema", docs.OpenApi.as_view()),
+    path("api/docs", docs.Docs.as_view()),
 ]
