@@ -11,7 +11,7 @@ from outcome_client.errors import (
     Unreachable,
     WaitTimedOut,
 )
-from outcome_client.signing import SignedOrder
+from outcome_client.signing import SignedOperation, SignedOrder
 from outcome_client.transport import Listing
 
 __all__ = [
@@ -23,6 +23,7 @@ __all__ = [
     "OrderRejected",
     "RateLimited",
     "Refused",
+    "SignedOperation",
     "SignedOrder",
     "Unreachable",
     "WaitTimedOut",

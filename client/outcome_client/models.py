@@ -40,6 +40,8 @@ class Market(Model):
     condition_id: str
     outcome_labels: list[str]
     token_ids: list[str]
+    # The slots of the condition that each outcome covers, as a bit set.
+    partition: list[int]
     yes_token_id: str | None
     no_token_id: str | None
     neg_risk_eligible: bool
@@ -177,7 +179,7 @@ class TimelineEvent(Model):
 
 
 class Placement(Model):
-    """An accepted order as it stood after matching. `replayed` says that this is an earlier request's answer."""
+    """An accepted order as it stood after matching. If `replayed`, an earlier request placed it."""
 
     order_id: str
     order_hash: str
@@ -268,3 +270,22 @@ class FeeEntry(Model):
     token: str
     role: str
     created_at: datetime
+
+
+class VaultOperation(Model):
+    """A withdrawal, split, merge or convert."""
+
+    id: str
+    digest: str
+    type: str
+    status: str
+    user_wallet: str
+    amount: Decimal
+    destination: str | None
+    market_id: str | None
+    salt: int
+    expiry: int
+    tx_hash: str | None
+    failure_reason: str | None
+    created_at: datetime
+    finished_at: datetime | None

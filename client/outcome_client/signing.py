@@ -1,5 +1,7 @@
 """The EIP-712 messages that a wallet signs. Nothing here uses the network."""
 
+import re
+import secrets
 from collections.abc import Mapping
 from datetime import UTC, datetime, timedelta
 from typing import Any, Literal, TypeAlias, TypedDict, Unpack
@@ -7,6 +9,7 @@ from uuid import uuid4
 
 from eth_account.messages import encode_typed_data
 from eth_account.signers.local import LocalAccount
+from eth_utils.address import to_checksum_address
 from eth_utils.crypto import keccak
 
 from outcome_client.amounts import UNIT, Amount, format_micros, to_micros
@@ -25,6 +28,9 @@ STRUCTS = {
         "bytes32 conditionId,uint256[] partition,uint256 amount,uint256 salt,uint256 deadline",
     ),
 }
+# Long enough for ops to approve a withdrawal, where they must.
+OPERATION_LIFETIME = timedelta(days=7)
+_VAULT_DOMAIN = ("PredictStreetVault", "1")
 _ANY_TAKER = "0x" + "00" * 20
 _MAKER_IS_A_VAULT = 1
 
@@ -48,6 +54,20 @@ class SignedOrder(Model):
     typed_data: dict[str, Any]
 
 
+class OperationOptions(TypedDict, total=False):
+    expiry: Expiry
+    salt: int
+
+
+class SignedOperation(Model):
+    """A withdrawal, split, merge or convert. However often it is sent, it is carried out once."""
+
+    type: str
+    digest: str
+    body: dict[str, Any]
+    typed_data: dict[str, Any]
+
+
 def sign_order(
     account: LocalAccount,
     contracts: Contracts,
@@ -60,8 +80,7 @@ def sign_order(
     price: Amount,
     **options: Unpack[OrderOptions],
 ) -> SignedOrder:
-    if unknown := options.keys() - OrderOptions.__optional_keys__:
-        raise TypeError(f"An order has no option {min(unknown)!r}.")
+    _refuse_unknown(options, OrderOptions)
     index, shares, limit = (
         market.outcome_index(outcome),
         to_micros(quantity, "quantity"),
@@ -118,6 +137,55 @@ def sign_order(
     )
 
 
+def sign_withdrawal(
+    account: LocalAccount,
+    contracts: Contracts,
+    vault: str,
+    amount: Amount,
+    destination: str,
+    **options: Unpack[OperationOptions],
+) -> SignedOperation:
+    to = checked_address(destination, "destination")
+    subject = {"token": contracts.collateral, "to": to}
+    return _sign_operation(account, contracts, vault, "withdrawal", subject, {"destination": to}, amount, options)
+
+
+def sign_set_change(
+    account: LocalAccount,
+    contracts: Contracts,
+    vault: str,
+    kind: Literal["split", "merge", "convert"],
+    market: Market,
+    amount: Amount,
+    **options: Unpack[OperationOptions],
+) -> SignedOperation:
+    subject = {"conditionId": market.condition_id, "partition": [str(slots) for slots in market.partition]}
+    return _sign_operation(account, contracts, vault, kind, subject, {"marketId": market.symbol}, amount, options)
+
+
+def _sign_operation(
+    account: LocalAccount,
+    contracts: Contracts,
+    vault: str,
+    kind: str,
+    signed_subject: Mapping[str, Any],
+    sent_subject: Mapping[str, str],
+    amount: Amount,
+    options: OperationOptions,
+) -> SignedOperation:
+    _refuse_unknown(options, OperationOptions)
+    micros, salt = to_micros(amount, "amount"), str(options.get("salt", secrets.randbits(128)))
+    deadline = unix_seconds(options.get("expiry", OPERATION_LIFETIME))
+    document = typed_data(
+        (*_VAULT_DOMAIN, contracts.chain_id, vault),
+        "WithdrawERC20" if kind == "withdrawal" else kind.capitalize(),
+        {**signed_subject, "amount": str(micros), "salt": salt, "deadline": str(deadline)},
+    )
+    digest, signature = sign(account, document)
+    body = {"amount": format_micros(micros), "salt": salt, "expiry": deadline, "userSig": signature}
+    return SignedOperation(type=kind, digest=digest, body={**sent_subject, **body}, typed_data=document)
+
+
 def members_of(struct: str) -> list[dict[str, str]]:
     pairs = (member.split() for member in STRUCTS[struct].split(","))
     return [{"name": name, "type": kind} for kind, name in pairs]
@@ -153,6 +221,22 @@ def with_zone(moment: datetime) -> datetime:
     if moment.utcoffset() is None:
         raise ValueError(f"{moment} has no time zone. Give it one, such as datetime.UTC.")
     return moment
+
+
+def checked_address(text: str, name: str) -> str:
+    """Money sent to a mistyped address is lost, so mixed case must be the EIP-55 checksum."""
+    address = text.strip()
+    if not re.fullmatch(r"0[xX][0-9a-fA-F]{40}", address) or not int(address, 16):
+        raise ValueError(f"{name} must be 0x and 40 hex digits, not all zero; {text!r} is not.")
+    digits = address[2:]
+    if digits not in (digits.lower(), digits.upper(), to_checksum_address(address.lower())[2:]):
+        raise ValueError(f"{name} {address} does not match its checksum. Copy it again.")
+    return address.lower()
+
+
+def _refuse_unknown(options: Mapping[str, object], known: type) -> None:
+    if unknown := options.keys() - known.__annotations__.keys():
+        raise TypeError(f"There is no option {min(unknown)!r}. There are: {', '.join(known.__annotations__)}.")
 
 
 def _is_buy(side: str) -> bool:

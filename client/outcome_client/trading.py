@@ -95,7 +95,7 @@ class TradingRoutes(PortfolioRoutes):
         if cancelled is None:
             raise OrderRejected(
                 "duplicate_order",
-                f"An earlier order has the new one's client_order_id. Order {name_of(old)} was not cancelled.",
+                f"An earlier order has that client_order_id. Order {name_of(old)} was not cancelled.",
                 {"orderId": placement.order_id},
             )
         return Replacement(cancelled=Cancellation.model_validate(cancelled), placed=placement)
@@ -170,7 +170,7 @@ class TradingRoutes(PortfolioRoutes):
         return rejection
 
     def _learn_from(self, rejection: OrderRejected) -> None:
-        # A changed fee shows as a bad signature. The next order signs the new rate; this one never agreed to it.
+        # A changed fee shows as a bad signature. The next order reads the market again.
         if rejection.code == "bad_signature":
             self._known_markets.clear()
 
