@@ -54,15 +54,11 @@ def check_usable(key: ApiKey, origin: IpAddress | None) -> None:
     if key.revoked_at:
         raise Unauthenticated("api_key_revoked", "This key has been revoked. Ask ops for a new one.")
     if key.expires_at and key.expires_at <= clock.now():
-        raise Unauthenticated(
-            "api_key_expired", "This key has expired. Use its successor, or ask ops for one."
-        )
+        raise Unauthenticated("api_key_expired", "This key has expired. Use its successor, or ask ops for one.")
     if key.suspended or key.partner_suspended:
         raise Unauthenticated("api_key_suspended", "This key is suspended. Ask ops why.")
     if key.allowlist and not (origin and any(origin in ip_network(network) for network in key.allowlist)):
-        raise Unauthenticated(
-            "api_key_ip_denied", f"This key may not be used from {origin}. Ask ops to allow it."
-        )
+        raise Unauthenticated("api_key_ip_denied", f"This key may not be used from {origin}. Ask ops to allow it.")
 
 
 def _named_wallet(user_wallet: str | None) -> Address:

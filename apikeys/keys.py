@@ -43,9 +43,7 @@ def partner_named(name: str) -> Partner:
 
 def set_rate_multiplier(*, partner: Partner, multiplier: int) -> None:
     if not 1 <= multiplier <= MAX_RATE_MULTIPLIER:
-        raise _invalid(
-            "rate_multiplier", f"The rate multiplier is a whole number from 1 to {MAX_RATE_MULTIPLIER:,}."
-        )
+        raise _invalid("rate_multiplier", f"The rate multiplier is a whole number from 1 to {MAX_RATE_MULTIPLIER:,}.")
     Partner.objects.filter(pk=partner.pk).update(rate_multiplier=multiplier)
 
 
@@ -83,9 +81,7 @@ def issue_key(
     return IssuedKey(key, text)
 
 
-def restrict_key(
-    *, key: ApiKey, scopes: Iterable[str], allowlist: Iterable[str], expires_at: datetime | None
-) -> None:
+def restrict_key(*, key: ApiKey, scopes: Iterable[str], allowlist: Iterable[str], expires_at: datetime | None) -> None:
     key.scopes, key.allowlist, key.expires_at = _read_scopes(scopes), _read_networks(allowlist), expires_at
     key.save(update_fields=["scopes", "allowlist", "expires_at"])
 
@@ -98,9 +94,7 @@ def rotate_key(*, key: ApiKey, overlap: timedelta) -> IssuedKey:
     key = ApiKey.objects.select_for_update(no_key=True).get(pk=key.pk)
     now = clock.now()
     if key.revoked_at or key.suspended or (key.expires_at and key.expires_at <= now):
-        raise Conflict(
-            "api_key_revoked", f"Key {key} is not in use, so it cannot be rotated. Issue a new one."
-        )
+        raise Conflict("api_key_revoked", f"Key {key} is not in use, so it cannot be rotated. Issue a new one.")
     successor = issue_key(
         partner=key.partner,
         wallet=key.wallet.address if key.wallet else None,

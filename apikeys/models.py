@@ -42,9 +42,7 @@ class ApiKey(models.Model):
         help_text="The one wallet that it acts as. Without one, each request names its wallet.",
     )
     scopes = ArrayField(models.CharField(choices=choices_of(Scope)))
-    allowlist = ArrayField(
-        models.CharField(), default=list, help_text="Networks. Empty allows every address."
-    )
+    allowlist = ArrayField(models.CharField(), default=list, help_text="Networks. Empty allows every address.")
     suspended = models.BooleanField(default=False)
     expires_at = models.DateTimeField(null=True)
     revoked_at = models.DateTimeField(null=True)

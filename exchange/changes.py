@@ -10,7 +10,7 @@ from django.db.models import Model
 
 from exchange import clock
 from exchange.models import Event, Stream
-from exchange.rows import Write, write_all
+from exchange.rows import Record, Write, write_all
 from exchange.wakeups import market_stream, wake_readers, wallet_stream
 
 
@@ -22,11 +22,16 @@ class Changes:
         self.now = clock.now()
         self._rows: dict[int, Model] = {}
         self._changed: dict[type[Model], set[str]] = defaultdict(set)
+        self._appended: dict[Write, list[Record]] = defaultdict(list)
         self._streams: set[str] = set()
 
     def insert(self, row: Model) -> None:
         """The row is stored as it stands when `write` is called."""
         self._rows[id(row)] = row
+
+    def append(self, model: type[Model], **values: Any) -> None:
+        """Insert a row that nothing will read back, without the cost of an instance."""
+        self._appended[Write(model)].append(values)
 
     def update(self, row: Model, *columns: str) -> None:
         """Store these columns of a row that was read under its lock, or all of a row that is new."""
@@ -41,25 +46,22 @@ class Changes:
         wallet: Stream | None = None,
         market: Stream | None = None,
     ) -> None:
-        event = Event(kind=kind, data=data, created_at=self.now)
+        places: dict[str, int] = {}
         if wallet is not None:
-            event.wallet_id, event.wallet_seq = wallet.pk, self._advance(wallet)
+            places.update(wallet_id=wallet.pk, wallet_seq=self._advance(wallet))
             self._streams.add(wallet_stream(wallet.pk))
         if market is not None:
-            event.market_id, event.market_seq = market.pk, self._advance(market)
+            places.update(market_id=market.pk, market_seq=self._advance(market))
             self._streams.add(market_stream(market.pk))
-        self.insert(event)
+        self.append(Event, kind=kind, data=data, created_at=self.now, **places)
 
     def write(self) -> None:
-        groups: dict[tuple[type[Model], bool], list[Model]] = defaultdict(list)
+        writes = self._appended
+        updates = {model: Write(model, tuple(sorted(columns))) for model, columns in self._changed.items()}
         for row in self._rows.values():
-            groups[type(row), row._state.adding].append(row)
-        write_all(
-            {
-                Write(model, () if new else tuple(sorted(self._changed[model]))): rows
-                for (model, new), rows in groups.items()
-            }
-        )
+            write = Write(type(row)) if row._state.adding else updates[type(row)]
+            writes[write].append(write.record(row))
+        write_all(writes)
         if self._streams:
             transaction.on_commit(partial(wake_readers, self._streams))
 

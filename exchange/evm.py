@@ -43,9 +43,7 @@ def word(value: int | Address | Hash) -> bytes:
 
 
 def domain_separator(*, name: str, version: str, chain_id: int, contract: Address) -> bytes:
-    return keccak(
-        _DOMAIN_TYPE + keccak(name.encode()) + keccak(version.encode()) + word(chain_id) + word(contract)
-    )
+    return keccak(_DOMAIN_TYPE + keccak(name.encode()) + keccak(version.encode()) + word(chain_id) + word(contract))
 
 
 def typed_data_digest(separator: bytes, struct_hash: bytes) -> bytes:

@@ -8,13 +8,19 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import orjson
 from django.db import DEFAULT_DB_ALIAS, connection, transaction
-from django.db.models import BooleanField, Expression, F, Field, Func, Model, QuerySet
+from django.db.models import BooleanField, Expression, F, Func, Model, QuerySet
+from django.db.models.base import ModelState
+
+from exchange.statements import Argument, Statement
 
 M = TypeVar("M", bound=Model)
+
+# A row's values by column.
+Record = Mapping[str, Any]
 
 
 @dataclass(frozen=True)
@@ -33,15 +39,20 @@ class Param(Expression):
         return "%s", (_Blank(self.name),)
 
 
+class _Among(Func):
+    output_field = BooleanField()
+
+    def as_sql(self, compiler: Any, connection: Any, *args: Any, **options: Any) -> Any:
+        column, param = self.source_expressions
+        (left, left_params), (right, right_params) = compiler.compile(column), compiler.compile(param)
+        array = column.output_field.cast_db_type(connection).partition("(")[0] + "[]"
+        # The subquery hides the list's length, for which PostgreSQL would otherwise plan anew each time.
+        return f"{left} = ANY((SELECT {right}::{array})::{array})", (*left_params, *right_params)
+
+
 def among(column: str, param: str) -> Func:
     """A filter: the column's value is in the list that is passed as `param`."""
-    return Func(
-        F(column),
-        Param(param),
-        template="%(expressions)s)",
-        arg_joiner=" = ANY(",
-        output_field=BooleanField(),
-    )
+    return _Among(F(column), Param(param))
 
 
 class Prepared(Generic[M]):
@@ -51,71 +62,53 @@ class Prepared(Generic[M]):
         self._queryset = queryset
 
     @cached_property
-    def _compiled(self) -> tuple[type[M], str, Sequence[Any], tuple[str, ...]]:
+    def _compiled(self) -> tuple[type[M], Statement, dict[str, Argument], tuple[str, ...]]:
         queryset = self._queryset()
         sql, params = queryset.query.sql_with_params()
-        return queryset.model, sql, params, tuple(queryset.query.annotation_select)
+        names = [param.name if isinstance(param, _Blank) else f"_{n}" for n, param in enumerate(params)]
+        constants = {name: param for name, param in zip(names, params, strict=True) if not isinstance(param, _Blank)}
+        statement = Statement(sql % tuple(f"%({name})s" for name in names))
+        return queryset.model, statement, constants, tuple(queryset.query.annotation_select)
 
-    def __call__(self, **values: Any) -> list[M]:
-        model, sql, params, annotations = self._compiled
-        bound = [values[param.name] if isinstance(param, _Blank) else param for param in params]
-        return fetch(model, sql, bound, annotations)
+    def __call__(self, **arguments: Argument) -> list[M]:
+        model, statement, constants, annotations = self._compiled
+        return as_rows(model, statement.run(constants | arguments), annotations)
 
 
-def fetch(
-    model: type[M], sql: str, params: Sequence[Any] | Mapping[str, Any], annotations: Sequence[str] = ()
-) -> list[M]:
-    """Run a query that selects the model's columns in order, and then the annotations."""
-    with connection.cursor() as cursor:
-        cursor.execute(sql, params)
-        records = cursor.fetchall()
-    names = columns_of(model)
+def as_rows(model: type[M], records: list[tuple[Any, ...]], annotations: tuple[str, ...] = ()) -> list[M]:
+    """Instances from records of the model's columns, in order, and then the annotations."""
+    names = columns_of(model) + annotations
     rows = []
     for record in records:
-        row = model.from_db(DEFAULT_DB_ALIAS, names, record[: len(names)])
-        for name, convert in _converters(model):
-            setattr(row, name, convert(getattr(row, name), None, connection))
-        row.__dict__.update(zip(annotations, record[len(names) :], strict=True))
+        # Restored as unpickling does it, which is several times quicker than the constructor.
+        row, state = object.__new__(model), ModelState()
+        state.adding, state.db = False, DEFAULT_DB_ALIAS
+        row.__dict__.update(zip(names, record, strict=True), _state=state)
         rows.append(row)
     return rows
 
 
 @cache
 def columns_of(model: type[Model]) -> tuple[str, ...]:
-    return tuple(field.attname for field in _fields(model))
+    return tuple(field.attname for field in model._meta.concrete_fields)
 
 
-@cache
-def _converters(model: type[Model]) -> list[tuple[str, Callable[..., Any]]]:
-    return [
-        (field.attname, field.from_db_value) for field in _fields(model) if hasattr(field, "from_db_value")
-    ]
-
-
-def _fields(model: type[Model]) -> Sequence["Field[Any, Any]"]:
-    return model._meta.concrete_fields
-
-
-@dataclass(frozen=True)
-class Write:
+class Write(NamedTuple):
     """One table's part in a statement: new rows, or else new values for the `changed` columns."""
 
     model: type[Model]
     changed: tuple[str, ...] = ()
 
+    def record(self, row: Model) -> Record:
+        values = row.__dict__
+        return {name: values[name] for name in _written_columns(self)}
 
-def write_all(writes: Mapping[Write, Sequence[Model]]) -> None:
+
+def write_all(writes: Mapping[Write, Sequence[Record]]) -> None:
     """Insert and update any number of rows, in any number of tables, with one statement."""
-    if not writes:
-        return
-    parts = tuple(sorted(writes, key=lambda write: (write.model.__name__, write.changed)))
-    documents = []
-    for part in parts:
-        names = _written_columns(part)
-        records = [{name: row.__dict__[name] for name in names} for row in writes[part]]
-        documents.append(orjson.dumps(records).decode())
-    with connection.cursor() as cursor:
-        cursor.execute(_statement(parts), documents)
+    if writes:
+        parts = tuple(sorted(writes, key=lambda write: (write.model.__name__, write.changed)))
+        _statement(parts).run({f"rows_{number}": orjson.dumps(writes[part]) for number, part in enumerate(parts)})
 
 
 @cache
@@ -126,19 +119,18 @@ def _written_columns(write: Write) -> tuple[str, ...]:
 
 
 @cache
-def _statement(parts: tuple[Write, ...]) -> str:
+def _statement(parts: tuple[Write, ...]) -> Statement:
     steps = []
     for number, part in enumerate(parts):
         table = part.model._meta.db_table
         names = ", ".join(f'"{name}"' for name in _written_columns(part))
-        step = f"INSERT INTO {table} ({names}) SELECT {names} FROM json_populate_recordset(NULL::{table}, %s)"
+        rows = f"json_populate_recordset(NULL::{table}, %(rows_{number})s)"
+        step = f"INSERT INTO {table} ({names}) SELECT {names} FROM {rows}"
         if part.changed:
             # An upsert finds each row by its key, whereas the plan of an UPDATE's join depends on statistics.
-            step += " ON CONFLICT (id) DO UPDATE SET " + ", ".join(
-                f'"{n}" = excluded."{n}"' for n in part.changed
-            )
+            step += " ON CONFLICT (id) DO UPDATE SET " + ", ".join(f'"{n}" = excluded."{n}"' for n in part.changed)
         steps.append(f"step_{number} AS ({step})")
-    return f"WITH {', '.join(steps)} SELECT"
+    return Statement(f"WITH {', '.join(steps)} SELECT WHERE false")
 
 
 @contextmanager

@@ -45,19 +45,18 @@ class Journal:
             return
         self._post(cause, source, asset, -amount)
         self._post(cause, target, asset, amount)
-        self.changes.insert(
-            Transfer(
-                cause=cause.kind,
-                reference=cause.reference,
-                part=cause.part,
-                asset=asset,
-                amount=amount,
-                source_kind=source.kind,
-                source_id=source.owner_id,
-                target_kind=target.kind,
-                target_id=target.owner_id,
-                created_at=self.changes.now,
-            )
+        self.changes.append(
+            Transfer,
+            cause=cause.kind,
+            reference=cause.reference,
+            part=cause.part,
+            asset=asset,
+            amount=amount,
+            source_kind=source.kind,
+            source_id=source.owner_id,
+            target_kind=target.kind,
+            target_id=target.owner_id,
+            created_at=self.changes.now,
         )
 
     def hold(self, cause: Cause, wallet_id: int, asset: Asset, amount: Micros) -> None:
@@ -71,9 +70,7 @@ class Journal:
         balance = self.balance(wallet_id, asset)
         if balance.available >= amount:
             return None
-        code, unit = (
-            ("insufficient_balance", "USDC") if asset == USDC else ("insufficient_position", "shares")
-        )
+        code, unit = ("insufficient_balance", "USDC") if asset == USDC else ("insufficient_position", "shares")
         needed, free, settling = map(format_amount, (amount, balance.available, balance.unsettled))
         return Conflict(
             code,

@@ -11,9 +11,7 @@ from exchange.rows import Prepared, among
 from ledger.models import Wallet
 from ledger.vaults import vault_of
 
-_LOCK = Prepared(
-    lambda: Wallet.objects.filter(among("id", "ids")).order_by("id").select_for_update(no_key=True)
-)
+_LOCK = Prepared(lambda: Wallet.objects.filter(among("id", "ids")).order_by("id").select_for_update(no_key=True))
 
 
 def wallet_at(address: Address) -> Wallet:

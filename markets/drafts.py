@@ -28,24 +28,18 @@ class MarketRules:
     closes_at: datetime | None = None
 
     def __post_init__(self) -> None:
-        _require(
-            0 <= self.fee_taker_bps <= MAX_FEE_BPS, "fee_taker_bps", f"The fee is 0 to {MAX_FEE_BPS} bps."
-        )
-        _require(
-            0 <= self.maker_rebate_bps <= ALL_BPS, "maker_rebate_bps", f"The rebate is 0 to {ALL_BPS} bps."
-        )
+        _require(0 <= self.fee_taker_bps <= MAX_FEE_BPS, "fee_taker_bps", f"The fee is 0 to {MAX_FEE_BPS} bps.")
+        _require(0 <= self.maker_rebate_bps <= ALL_BPS, "maker_rebate_bps", f"The rebate is 0 to {ALL_BPS} bps.")
         _require(
             0 < self.tick_size < UNIT and UNIT % self.tick_size == 0,
             "tick_size",
             "The tick must divide 1 evenly, such as 0.01 or 0.005, so that both outcomes share its prices.",
         )
+        _require(0 < self.min_size <= MAX_AMOUNT, "min_size", "The minimum size is above 0 and at most a billion.")
         _require(
-            0 < self.min_size <= MAX_AMOUNT, "min_size", "The minimum size is above 0 and at most a billion."
-        )
-        _require(
-            self.max_position is None or self.max_position >= self.min_size,
+            self.max_position is None or self.min_size <= self.max_position <= MAX_AMOUNT,
             "max_position",
-            "The position limit cannot be below the minimum size.",
+            "The position limit is at least the minimum size, and at most a billion.",
         )
         _require(
             0 <= self.delay_seconds <= MAX_DELAY_SECONDS,
@@ -71,9 +65,7 @@ class MarketDraft:
     def __post_init__(self) -> None:
         check_name(self.symbol, "symbol")
         check_text(self.title, "title", longest=300)
-        _require(
-            2 <= len(self.outcomes) <= MAX_OUTCOMES, "outcomes", f"A market has 2 to {MAX_OUTCOMES} outcomes."
-        )
+        _require(2 <= len(self.outcomes) <= MAX_OUTCOMES, "outcomes", f"A market has 2 to {MAX_OUTCOMES} outcomes.")
         for label in self.outcomes:
             check_text(label, "outcomes", longest=100)
         _require(
@@ -94,8 +86,7 @@ def check_name(name: str, field_name: str) -> None:
 
 def check_text(text: str, field_name: str, *, longest: int) -> None:
     _require(
-        0 < len(text.strip()) <= len(text) <= longest
-        and re.search(r"[\x00-\x1f\ud800-\udfff]", text) is None,
+        0 < len(text.strip()) <= len(text) <= longest and re.search(r"[\x00-\x1f\ud800-\udfff]", text) is None,
         field_name,
         f"In the {field_name}, {quoted(text)} must be one line of 1 to {longest} characters.",
     )

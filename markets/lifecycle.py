@@ -22,9 +22,7 @@ _OPENED_AT_ONCE = 500
 def change_status(changes: Changes, market: Market, status: MarketStatus) -> None:
     """The one place where a market's status changes. The caller holds its lock."""
     if status not in MARKET_TRANSITIONS[market.status]:
-        raise Conflict(
-            "market_not_open", f"Market {market} is {market.status}, so it cannot become {status}."
-        )
+        raise Conflict("market_not_open", f"Market {market} is {market.status}, so it cannot become {status}.")
     market.status = status
     changes.update(market, "status")
     _announce(changes, market)
@@ -65,9 +63,7 @@ def update_market(*, market: Market, title: str | None = None, **rules: Any) -> 
     """Change the title or any of the `MarketRules`. Resting orders keep the terms that they signed."""
     with _changing([market.pk]) as (changes, (market,)):
         if market.status in DECIDED:
-            raise Conflict(
-                "market_not_open", f"Market {market} is {market.status}, and can no longer change."
-            )
+            raise Conflict("market_not_open", f"Market {market} is {market.status}, and can no longer change.")
         values = {
             "title": market.title if title is None else title,
             **asdict(replace(rules_of(market), **rules)),

@@ -45,9 +45,7 @@ def create_neg_risk_event(*, slug: str, title: str, drafts: Sequence[MarketDraft
         )
     event = _insert_event(slug, title, neg_risk=True)
     condition = _insert_condition(len(drafts))
-    open_due_markets(
-        only=[_insert_market(d, condition, event, yes_slot=slot).pk for slot, d in enumerate(drafts)]
-    )
+    open_due_markets(only=[_insert_market(d, condition, event, yes_slot=slot).pk for slot, d in enumerate(drafts)])
     return event
 
 
@@ -57,9 +55,7 @@ def _insert_event(slug: str, title: str, *, neg_risk: bool) -> MarketEvent:
     try:
         return MarketEvent.objects.create(slug=slug, title=title, neg_risk=neg_risk)
     except IntegrityError:
-        raise Conflict(
-            "event_exists", f"There is already an event called {slug}.", {"field": "event"}
-        ) from None
+        raise Conflict("event_exists", f"There is already an event called {slug}.", {"field": "event"}) from None
 
 
 def _insert_condition(slot_count: int) -> Condition:
@@ -84,9 +80,7 @@ def _insert_market(
             condition=condition,
             yes_slot=yes_slot,
             outcome_labels=list(draft.outcomes),
-            token_ids=[
-                token_id(deployment.collateral, condition.hash, index_set) for index_set in index_sets
-            ],
+            token_ids=[token_id(deployment.collateral, condition.hash, index_set) for index_set in index_sets],
             last_prices=[None] * len(index_sets),
             registered=not deployment.on_chain,
             fee_account=create_fee_account(draft.symbol),

@@ -54,7 +54,7 @@ class Condition(models.Model):
     question_id = models.CharField()
     slot_count = models.PositiveSmallIntegerField()
     payout_numerators = ArrayField(models.PositiveIntegerField(), null=True, help_text="One for each slot.")
-    resolved_at = models.DateTimeField(null=True)
+    resolved_at = models.DateTimeField(null=True, db_index=True)
 
     def __str__(self) -> str:
         return self.hash
@@ -123,9 +123,7 @@ class Market(Stream):
         slots = self.condition.payout_numerators
         if slots is None:
             return None
-        return [
-            sum(n for slot, n in enumerate(slots) if index_set >> slot & 1) for index_set in self.index_sets
-        ]
+        return [sum(n for slot, n in enumerate(slots) if index_set >> slot & 1) for index_set in self.index_sets]
 
     def is_past_closing(self, now: datetime) -> bool:
         return self.closes_at is not None and self.closes_at <= now

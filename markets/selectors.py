@@ -12,9 +12,7 @@ from markets.models import Market, Platform
 from markets.states import MarketStatus, TradingMode
 
 _PLATFORM_COLUMNS = {
-    "trading_mode": Coalesce(
-        Subquery(Platform.objects.values("trading_mode")), Value(TradingMode.NORMAL.value)
-    )
+    "trading_mode": Coalesce(Subquery(Platform.objects.values("trading_mode")), Value(TradingMode.NORMAL.value))
 }
 _BY_SYMBOL = Prepared(lambda: Market.objects.alias(key=Upper("symbol")).filter(among("key", "symbols")))
 _LOCK = Prepared(
@@ -32,9 +30,7 @@ class MarketDirectory:
 
     def __init__(self, symbols: Iterable[str]) -> None:
         keys = list({symbol.strip().upper() for symbol in symbols if symbol.isprintable()})
-        self._markets = {
-            market.symbol.upper(): market for market in (_BY_SYMBOL(symbols=keys) if keys else ())
-        }
+        self._markets = {market.symbol.upper(): market for market in (_BY_SYMBOL(symbols=keys) if keys else ())}
 
     def __getitem__(self, symbol: str) -> Market:
         try:
@@ -78,9 +74,7 @@ def check_outcome(market: Market, outcome: int) -> None:
 
 def public_markets() -> QuerySet[Market]:
     """Every market but the drafts that have no opening time yet."""
-    return Market.objects.exclude(status=MarketStatus.DRAFT, opens_at=None).select_related(
-        "condition", "event"
-    )
+    return Market.objects.exclude(status=MarketStatus.DRAFT, opens_at=None).select_related("condition", "event")
 
 
 def trading_mode() -> TradingMode:

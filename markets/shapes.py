@@ -16,6 +16,7 @@ class MarketShape(TypedDict):
     conditionId: str
     outcomeLabels: list[str]
     tokenIds: list[str]
+    partition: list[str]
     yesTokenId: str | None
     noTokenId: str | None
     negRiskEligible: bool
@@ -41,6 +42,7 @@ def present_market(market: Market) -> MarketShape:
         "conditionId": market.condition.hash,
         "outcomeLabels": market.outcome_labels,
         "tokenIds": market.token_ids,
+        "partition": [str(index_set) for index_set in market.index_sets],
         "yesTokenId": market.token_ids[0] if market.is_binary else None,
         "noTokenId": market.token_ids[1] if market.is_binary else None,
         "negRiskEligible": market.neg_risk,

@@ -15,7 +15,8 @@ class MarketStatus(StrEnum):
 DECIDED = frozenset({MarketStatus.RESOLVED, MarketStatus.CANCELLED})
 
 MARKET_TRANSITIONS: dict[str, frozenset[MarketStatus]] = {
-    MarketStatus.DRAFT: frozenset({MarketStatus.OPEN}),
+    # A draft is decided only along with the other markets of its neg-risk event.
+    MarketStatus.DRAFT: DECIDED | {MarketStatus.OPEN},
     MarketStatus.OPEN: DECIDED | {MarketStatus.PAUSED, MarketStatus.CLOSED},
     MarketStatus.PAUSED: DECIDED | {MarketStatus.OPEN, MarketStatus.CLOSED},
     MarketStatus.CLOSED: DECIDED,

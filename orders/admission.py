@@ -45,9 +45,7 @@ def check_admissible(desk: Desk, order: Order) -> None:
     if market.trading_mode == TradingMode.CANCEL_ONLY:
         raise Conflict("trading_restricted", "The exchange takes only cancels for now. Try again later.")
     if market.trading_mode == TradingMode.POST_ONLY and not order.post_only:
-        raise Conflict(
-            "trading_restricted", "The exchange takes only post-only orders for now. Set postOnly."
-        )
+        raise Conflict("trading_restricted", "The exchange takes only post-only orders for now. Set postOnly.")
     if has_expired(order.expiry, desk.now):
         raise _expired("has passed", desk.now)
     if order.quantity < market.min_size and not _sells_everything(desk, order):
@@ -64,17 +62,11 @@ def check_outlasts_delay(order: Order, now: datetime) -> datetime:
 
 def find_refusal(desk: Desk, order: Order, planned: Match[Order]) -> DomainError | None:
     if order.wallet.live_orders >= MAX_LIVE_ORDERS:
-        return Conflict(
-            "too_many_orders", f"A wallet may have {MAX_LIVE_ORDERS:,} live orders. Cancel some first."
-        )
+        return Conflict("too_many_orders", f"A wallet may have {MAX_LIVE_ORDERS:,} live orders. Cancel some first.")
     if shortfall := desk.journal.shortfall(order.wallet_id, order.held_asset, order.maker_amount):
         return shortfall
     limit = order.market.max_position
-    if (
-        limit is not None
-        and order.side == Side.BUY
-        and (room := limit - _exposure(desk, order)) < order.quantity
-    ):
+    if limit is not None and order.side == Side.BUY and (room := limit - _exposure(desk, order)) < order.quantity:
         return Conflict(
             "position_limit_breached",
             f"A wallet may hold, await and bid for {format_amount(limit)} shares of this outcome. "
@@ -90,9 +82,7 @@ def _exposure(desk: Desk, order: Order) -> Micros:
     key = (order.wallet_id, order.market_id, order.outcome, order.side)
     in_memory = [o for o in desk.orders if (o.wallet_id, o.market_id, o.outcome, o.side) == key]
     stored: Micros = (
-        Order.objects.filter(
-            LIVE, wallet=order.wallet, market=order.market, outcome=order.outcome, side=Side.BUY
-        )
+        Order.objects.filter(LIVE, wallet=order.wallet, market=order.market, outcome=order.outcome, side=Side.BUY)
         .exclude(pk__in=[o.id for o in in_memory])
         .aggregate(bid=Sum(REMAINING, default=0))["bid"]
     )
@@ -101,10 +91,7 @@ def _exposure(desk: Desk, order: Order) -> Micros:
 
 
 def _sells_everything(desk: Desk, order: Order) -> bool:
-    return (
-        order.side == Side.SELL
-        and order.quantity == desk.journal.balance(order.wallet_id, order.token).available
-    )
+    return order.side == Side.SELL and order.quantity == desk.journal.balance(order.wallet_id, order.token).available
 
 
 def _too_small(market: Market) -> InvalidInput:

@@ -66,9 +66,7 @@ def announce_order(changes: Changes, order: Order, *, was_live: bool, was_in_boo
     if was_live and order.status in WITHDRAWN:
         kinds.append("order_cancelled")
     settled, pending = (
-        (order.settled_cash, order.pending_cash)
-        if order.side == Side.BUY
-        else (order.settled_qty, order.pending_qty)
+        (order.settled_cash, order.pending_cash) if order.side == Side.BUY else (order.settled_qty, order.pending_qty)
     )
     event: OrderEvent = {"order": present_order(order), "amounts": (order.maker_amount, settled, pending)}
     in_book = shares_in_book(order)
@@ -107,6 +105,4 @@ class TradeNews:
 
     def announce(self, changes: Changes) -> None:
         for order, event in self._events:
-            changes.emit(
-                self._kind, event, wallet=order.wallet, market=order.market if "public" in event else None
-            )
+            changes.emit(self._kind, event, wallet=order.wallet, market=order.market if "public" in event else None)

@@ -44,12 +44,8 @@ def check_orders() -> Iterator[str]:
     for order_id in Order.objects.filter(wrong).values_list("id", flat=True):
         yield f"The quantities of order {order_id} are not those of its trades."
 
-    live = (
-        Order.objects.filter(LIVE, wallet=OuterRef("pk")).values("wallet").annotate(n=Count("*")).values("n")
-    )
-    for wallet in Wallet.objects.annotate(counted=Coalesce(Subquery(live), 0)).exclude(
-        live_orders=F("counted")
-    ):
+    live = Order.objects.filter(LIVE, wallet=OuterRef("pk")).values("wallet").annotate(n=Count("*")).values("n")
+    for wallet in Wallet.objects.annotate(counted=Coalesce(Subquery(live), 0)).exclude(live_orders=F("counted")):
         yield f"Wallet {wallet} is recorded with {wallet.live_orders} live orders, but has {wallet.counted}."
 
 
@@ -85,10 +81,6 @@ def _is_backed(condition: Condition, collateral: Micros, owed: list[Micros]) -> 
     if numerators is None:
         return all(shares == collateral for shares in owed)
     # Each payout was rounded down, and left less than a millionth behind.
-    payouts = Transfer.objects.filter(
-        cause=CauseKind.PAYOUT, target_kind=AccountKind.POOL, target_id=condition.pk
-    )
-    excess = collateral * sum(numerators) - sum(
-        n * shares for n, shares in zip(numerators, owed, strict=True)
-    )
+    payouts = Transfer.objects.filter(cause=CauseKind.PAYOUT, target_kind=AccountKind.POOL, target_id=condition.pk)
+    excess = collateral * sum(numerators) - sum(n * shares for n, shares in zip(numerators, owed, strict=True))
     return excess == 0 or 0 < excess < payouts.count() * sum(numerators)

@@ -13,7 +13,8 @@ from django.conf import settings
 from exchange import clock
 from exchange.amounts import UNIT, Micros
 from exchange.deployment import current_deployment
-from exchange.rows import columns_of, fetch
+from exchange.rows import as_rows, columns_of
+from exchange.statements import Statement
 from markets.models import Market
 from orders.core.fills import TOLERANCE_PARTS, Quote
 from orders.core.matching import MAX_MAKERS, Place
@@ -54,9 +55,7 @@ class Book:
             self.add(self.desk.adopt(maker))
 
     def add(self, order: Order) -> None:
-        insort(
-            self._sides[order.market_id, order.book, order.rank < 0], order, key=lambda o: (o.rank, o.arrival)
-        )
+        insort(self._sides[order.market_id, order.book, order.rank < 0], order, key=lambda o: (o.rank, o.arrival))
 
     def crossing(self, taker: Order) -> Iterator[tuple[Order, Quote]]:
         _, worst = taker.place.crossed_ranks
@@ -83,22 +82,18 @@ def _read_makers(markets: Mapping[int, Market], wallet_id: int, reaches: Iterabl
         walk["makers"] += MAX_MAKERS + 1
     if not walks:
         return []
-    params = {
-        "walks": orjson.dumps(list(walks.values())).decode(),
-        "wallet": wallet_id,
-        "cutoff": expiry_cutoff(clock.now()),
-    }
-    return fetch(Order, _walk_sql(), params)
+    arguments = {"walks": orjson.dumps(list(walks.values())), "cutoff": expiry_cutoff(clock.now())}
+    return as_rows(Order, _walk().run({**arguments, "wallet": wallet_id}))
 
 
 @cache
-def _walk_sql() -> str:
+def _walk() -> Statement:
     """Step through each side's index until enough is found, so that the cost is that of the makers needed.
 
     A maker counts for the least that it is sure to give, and the taker's own orders for nothing.
     """
     columns = ", ".join(f'(maker)."{name}"' for name in columns_of(Order))
-    return f"""
+    return Statement(f"""
         WITH RECURSIVE walk AS (
             SELECT market_id, book, rank, 0::bigint AS arrival, worst, shares, makers, NULL::orders_order AS maker
             FROM json_to_recordset(%(walks)s)
@@ -123,4 +118,4 @@ def _walk_sql() -> str:
             WHERE walk.shares > 0 AND walk.makers > 0
         )
         SELECT {columns} FROM walk WHERE arrival > 0
-    """
+    """)

@@ -68,9 +68,7 @@ def cancel_orders(*, wallet: Wallet, names: Iterable[str]) -> list[Cancellation]
     unique = list(dict.fromkeys(names))
     found = find_orders(wallet, unique)
     first_names = {order.id: name for name, order in reversed(found.items())}
-    named = {
-        name: found.get(name) for name in unique if name not in found or first_names[found[name].id] == name
-    }
+    named = {name: found.get(name) for name in unique if name not in found or first_names[found[name].id] == name}
     return _cancel(wallet, named)
 
 
@@ -162,9 +160,7 @@ def end_orders_in(markets: Mapping[int, Market], orders: QuerySet[Order], ending
 
 def lock_wallet_orders(wallet_id: int) -> dict[int, Market]:
     """Lock a wallet and every market in which it has a live order, and return those markets."""
-    market_ids = (
-        Order.objects.filter(LIVE, wallet_id=wallet_id).values_list("market_id", flat=True).distinct()
-    )
+    market_ids = Order.objects.filter(LIVE, wallet_id=wallet_id).values_list("market_id", flat=True).distinct()
     for _ in range(_LOCK_ATTEMPTS):
         with transaction.atomic():
             markets = lock_markets(market_ids.all())
@@ -173,6 +169,4 @@ def lock_wallet_orders(wallet_id: int) -> dict[int, Market]:
                 return markets
             # An order came in another market, which cannot be locked after the wallet. Let go and start again.
             transaction.set_rollback(True)
-    raise Unavailable(
-        "exchange_unavailable", "The wallet is placing orders too fast to be stopped. Try again."
-    )
+    raise Unavailable("exchange_unavailable", "The wallet is placing orders too fast to be stopped. Try again.")

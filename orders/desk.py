@@ -38,9 +38,7 @@ class Desk:
 
     def __init__(self, markets: Mapping[int, Market], wallet_ids: Iterable[int]) -> None:
         self.markets = markets
-        self.journal = Journal(
-            wallet_ids, [token for market in markets.values() for token in market.token_ids]
-        )
+        self.journal = Journal(wallet_ids, [token for market in markets.values() for token in market.token_ids])
         self.changes = self.journal.changes
         self.now = self.changes.now
         self._orders: dict[UUID, Order] = {}
@@ -87,9 +85,7 @@ class Desk:
 
     def rest(self, order: Order) -> None:
         """Put an order at the back of its price level."""
-        self.set_status(
-            order, OrderStatus.OPEN if order.remaining_qty == order.quantity else OrderStatus.PARTIAL
-        )
+        self.set_status(order, OrderStatus.OPEN if order.remaining_qty == order.quantity else OrderStatus.PARTIAL)
         order.market.arrivals += 1
         order.arrival = order.market.arrivals
         self.changes.update(order.market, "arrivals")
@@ -102,9 +98,7 @@ class Desk:
         else:
             self.set_status(order, ending)
         order.ended_at = self.now
-        self.journal.release(
-            Cause(CauseKind.RELEASE, str(order.id)), order.wallet_id, order.held_asset, order.hold
-        )
+        self.journal.release(Cause(CauseKind.RELEASE, str(order.id)), order.wallet_id, order.held_asset, order.hold)
         order.hold = 0
         self._count_live(order, -1)
 
@@ -120,9 +114,7 @@ class Desk:
 
     def write(self) -> None:
         # Orders that join the book come last, so a reader never sees it crossed.
-        for order, live, in_book in sorted(
-            self._before.values(), key=lambda b: shares_in_book(b.order) > b.in_book
-        ):
+        for order, live, in_book in sorted(self._before.values(), key=lambda b: shares_in_book(b.order) > b.in_book):
             announce_order(self.changes, order, was_live=live, was_in_book=in_book)
         for news in self._trade_news:
             news.announce(self.changes)

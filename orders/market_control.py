@@ -6,7 +6,8 @@ from django.db import transaction
 
 from exchange import clock
 from exchange.changes import Changes
-from exchange.errors import InvalidInput
+from exchange.chores import each_apart
+from exchange.errors import Conflict, InvalidInput
 from ledger.models import Wallet
 from markets.lifecycle import change_status
 from markets.models import Condition, Market
@@ -36,13 +37,14 @@ def close_market(*, market: Market) -> None:
 
 def close_due_markets() -> bool:
     due = Market.objects.filter(status__in=_TRADING, closes_at__lte=clock.now())
-    markets = list(due[:100])
-    for market in markets:
-        with transaction.atomic():
-            lock_markets([market.pk])
-            if due.filter(pk=market.pk).exists():
-                close_market(market=market)
-    return bool(markets)
+
+    @transaction.atomic
+    def close_if_still_due(market: Market) -> None:
+        lock_markets([market.pk])
+        if due.filter(pk=market.pk).exists():
+            close_market(market=market)
+
+    return each_apart(close_if_still_due, due[:100])
 
 
 def payouts_for(market: Market, outcome: int | None) -> list[int]:
@@ -68,6 +70,8 @@ def resolve_market(*, market: Market, outcome: int | None) -> Condition:
     """
     condition = Condition.objects.get(pk=market.condition_id)
     markets = lock_markets(condition.markets.values_list("pk", flat=True))
+    if all(sibling.status == MarketStatus.DRAFT for sibling in markets.values()):
+        raise Conflict("market_not_open", f"Market {market} is DRAFT, so there is nothing to decide.")
     condition.payout_numerators, condition.resolved_at = payouts_for(market, outcome), clock.now()
     for sibling in markets.values():
         sibling.condition = condition

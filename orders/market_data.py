@@ -94,9 +94,7 @@ def read_book(market: Market, book: int) -> tuple[int, list[Level]]:
     with snapshot():
         seq = Market.objects.values_list("seq", flat=True).get(pk=market.pk)
         resting = Order.objects.filter(RESTING, market=market, book=book)
-        return seq, [
-            Level(*row) for row in resting.values_list("rank").annotate(total=Sum(REMAINING), n=Count("*"))
-        ]
+        return seq, [Level(*row) for row in resting.values_list("rank").annotate(total=Sum(REMAINING), n=Count("*"))]
 
 
 def book_hash(sides: SidesShape) -> str:
@@ -113,9 +111,7 @@ def candle_start(moment: datetime, interval: timedelta) -> datetime:
     return moment - (moment - _EPOCH) % interval
 
 
-def candles(
-    market: Market, outcome: int, interval: timedelta, start: datetime, end: datetime
-) -> list[CandleShape]:
+def candles(market: Market, outcome: int, interval: timedelta, start: datetime, end: datetime) -> list[CandleShape]:
     """Oldest first, for the periods that overlap `start` to `end` and have a trade that did not fail."""
     view = OutcomeView.of(market, outcome)
     first, last = candle_start(start, interval), candle_start(end, interval) + interval

@@ -66,9 +66,7 @@ class Order(models.Model):
     pending_cash = models.BigIntegerField(default=0)
 
     release_at = models.DateTimeField(null=True, help_text="When its betting delay ends.")
-    missed_heartbeat = models.BooleanField(
-        default=False, help_text="It may match after its delay, but not rest."
-    )
+    missed_heartbeat = models.BooleanField(default=False, help_text="It may match after its delay, but not rest.")
     created_at = models.DateTimeField()
     updated_at = models.DateTimeField()
     ended_at = models.DateTimeField(null=True)
@@ -140,9 +138,7 @@ class Order(models.Model):
 
     @property
     def quote(self) -> Quote:
-        return Quote(
-            self.wallet_id, Side(self.side), self.price, self.quantity, self.remaining_qty, self.hold
-        )
+        return Quote(self.wallet_id, Side(self.side), self.price, self.quantity, self.remaining_qty, self.hold)
 
 
 class Role(StrEnum):
@@ -196,9 +192,7 @@ class Trade(models.Model):
     taker_cash = models.BigIntegerField()
     fee = models.BigIntegerField()
     fee_shares = models.BigIntegerField()
-    rebate = models.BigIntegerField(
-        help_text="The maker's share of the fee, owed once the trade has settled."
-    )
+    rebate = models.BigIntegerField(help_text="The maker's share of the fee, owed once the trade has settled.")
     rebate_payment = models.UUIDField(null=True, help_text="The operation that pays the rebate.")
 
     status = models.CharField(choices=choices_of(TradeStatus))
@@ -223,16 +217,12 @@ class Trade(models.Model):
 
     @property
     def maker(self) -> Party:
-        return Party(
-            Role.MAKER, self.maker_order, self.maker_order.price, self.quantity, self.maker_cash, 0, 0
-        )
+        return Party(Role.MAKER, self.maker_order, self.maker_order.price, self.quantity, self.maker_cash, 0, 0)
 
     @property
     def taker(self) -> Party:
         price = self.maker_order.price if self.kind == MatchKind.NONE else UNIT - self.maker_order.price
-        return Party(
-            Role.TAKER, self.taker_order, price, self.quantity, self.taker_cash, self.fee, self.fee_shares
-        )
+        return Party(Role.TAKER, self.taker_order, price, self.quantity, self.taker_cash, self.fee, self.fee_shares)
 
     def party_of(self, wallet_id: int) -> Party:
         return self.maker if wallet_id == self.maker_wallet_id else self.taker

@@ -32,12 +32,8 @@ def find_orders(wallet: Wallet, names: Iterable[str]) -> dict[str, Order]:
     by_hash = orders_by_hash(key for key in keys.values() if isinstance(key, str))
     by_hash.sort(key=lambda order: (order.status != OrderStatus.REJECTED, order.id))
     found: dict[UUID | str | None, Order] = {order.hash: order for order in by_hash}
-    found.update(
-        (order.id, order) for order in orders_by_id(key for key in keys.values() if isinstance(key, UUID))
-    )
-    return {
-        name: found[key] for name, key in keys.items() if key in found and found[key].wallet_id == wallet.pk
-    }
+    found.update((order.id, order) for order in orders_by_id(key for key in keys.values() if isinstance(key, UUID)))
+    return {name: found[key] for name, key in keys.items() if key in found and found[key].wallet_id == wallet.pk}
 
 
 def _key(name: str) -> UUID | str | None:

@@ -23,9 +23,7 @@ from orders.models import Order, Receipt, Trade
 from orders.naming import orders_by_hash
 from orders.shapes import PlaceAnswer, present_placement
 
-_RECEIPTS = Prepared(
-    lambda: Receipt.objects.filter(among("client_order_id", "ids"), wallet_id=Param("wallet"))
-)
+_RECEIPTS = Prepared(lambda: Receipt.objects.filter(among("client_order_id", "ids"), wallet_id=Param("wallet")))
 
 
 @dataclass(frozen=True, slots=True)
@@ -77,9 +75,7 @@ def place_orders(*, actor: Actor, submissions: Sequence[Submission]) -> list[Pla
 class Intake:
     """Takes the locks that some submissions need, and places them. An error leaves no trace."""
 
-    def __init__(
-        self, actor: Actor, submissions: Sequence[Submission], also_lock: Sequence[int] = ()
-    ) -> None:
+    def __init__(self, actor: Actor, submissions: Sequence[Submission], also_lock: Sequence[int] = ()) -> None:
         signed = [s.order for s in submissions if isinstance(s.order, SignedOrder)]
         markets = lock_markets([*also_lock, *(order.market_id for order in signed)])
         reaches = [Reach(o.market_id, _place_of(markets[o.market_id], o), o.terms.quantity) for o in signed]
@@ -93,9 +89,7 @@ class Intake:
         self._seen = {order.hash for order in earlier}
         self._placed = {order.hash: order for order in earlier if order.status != OrderStatus.REJECTED}
         ids = [s.client_order_id for s in submissions if s.client_order_id]
-        self._receipts = {
-            r.client_order_id: r for r in (_RECEIPTS(wallet=actor.wallet.pk, ids=ids) if ids else ())
-        }
+        self._receipts = {r.client_order_id: r for r in (_RECEIPTS(wallet=actor.wallet.pk, ids=ids) if ids else ())}
 
     def replay(self, submission: Submission) -> Placement | None:
         receipt = self._receipts.get(submission.client_order_id or "")
@@ -172,9 +166,7 @@ class Intake:
 
     def _is_linked(self) -> bool:
         # A racing copy of this request may have made the link since the caller was authenticated.
-        self._linked = (
-            self._linked or self._actor.wallet.links.filter(partner_id=self._actor.partner_id).exists()
-        )
+        self._linked = self._linked or self._actor.wallet.links.filter(partner_id=self._actor.partner_id).exists()
         return self._linked
 
     def _link(self, order: Order) -> None:

@@ -44,9 +44,7 @@ def present_positions(holdings: Sequence[Balance]) -> list[PositionShape]:
                 "outcome": str(outcome),
                 **present_holding(holding),
                 "currentPrice": None if price is None else format_amount(price),
-                "unrealizedPnl": None
-                if price is None
-                else format_amount(price * holding.total // UNIT - holding.cost),
+                "unrealizedPnl": None if price is None else format_amount(price * holding.total // UNIT - holding.cost),
             }
         )
     return positions

@@ -88,9 +88,7 @@ def verify_order(
             taker_amount=taker_amount,
             fee_rate_bps=market.fee_taker_bps,
         )
-    raise InvalidInput(
-        "bad_signature", problem, {"typedData": _typed_data(market, values), "recovered": signer}
-    )
+    raise InvalidInput("bad_signature", problem, {"typedData": _typed_data(market, values), "recovered": signer})
 
 
 def _typed_data(market: Market, values: tuple[int | Address, ...]) -> dict[str, Any]:

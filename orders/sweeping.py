@@ -1,11 +1,15 @@
 """What happens to orders as time passes. Each function does a bounded amount and says whether it did any."""
 
-from datetime import timedelta
+from collections import Counter, defaultdict
+from datetime import datetime, timedelta
 
 from django.db import transaction
 
+from apikeys.actors import Actor
+from apikeys.links import set_heartbeat
 from apikeys.models import Heartbeat
 from exchange import clock
+from exchange.chores import each_apart
 from markets.selectors import lock_markets
 from markets.states import TradingMode
 from orders.book import Book, Reach, expiry_cutoff, has_expired
@@ -20,16 +24,23 @@ _AT_ONCE = 2_000
 
 def expire_orders() -> bool:
     due = Order.objects.filter(LIVE, expiry__gt=0, expiry__lte=expiry_cutoff(clock.now()))
-    ids = list(due.values_list("id", flat=True)[:_AT_ONCE])
-    return bool(ids) and end_orders(orders=Order.objects.filter(pk__in=ids), ending=OrderStatus.EXPIRED) > 0
+    by_market = defaultdict(list)
+    for market_id, order_id in due.order_by("expiry").values_list("market_id", "id")[:_AT_ONCE]:
+        by_market[market_id].append(order_id)
+    return each_apart(
+        lambda ids: end_orders(orders=Order.objects.filter(pk__in=ids), ending=OrderStatus.EXPIRED), by_market.values()
+    )
 
 
 def release_delayed_orders() -> bool:
     due = Order.objects.filter(DELAYED, release_at__lte=clock.now())
-    market_ids = list(due.order_by("release_at").values_list("market_id", flat=True)[:_AT_ONCE])
-    for market_id in market_ids:
-        _release_next(market_id)
-    return bool(market_ids)
+    counts = Counter(due.order_by("release_at").values_list("market_id", flat=True)[:_AT_ONCE])
+
+    def release(market_id: int) -> None:
+        for _ in range(counts[market_id]):
+            _release_next(market_id)
+
+    return each_apart(release, counts)
 
 
 @transaction.atomic
@@ -67,10 +78,14 @@ def _overtaken(order: Order, *, takes: bool) -> Ending | None:
 
 
 def fire_heartbeats() -> bool:
-    missed = list(Heartbeat.objects.filter(expires_at__lte=clock.now())[:_AT_ONCE])
-    for heartbeat in missed:
-        _fire(heartbeat)
-    return bool(missed)
+    return each_apart(_fire, Heartbeat.objects.filter(expires_at__lte=clock.now())[:_AT_ONCE])
+
+
+def renew_heartbeat(*, actor: Actor, timeout_seconds: int) -> datetime | None:
+    """As `set_heartbeat`, but one that has lapsed fires first: coming late does not save the orders."""
+    for lapsed in actor.wallet.heartbeats.filter(expires_at__lte=clock.now()):
+        _fire(lapsed)
+    return set_heartbeat(actor=actor, timeout_seconds=timeout_seconds)
 
 
 @transaction.atomic

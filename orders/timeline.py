@@ -32,9 +32,7 @@ def timeline_of(order: Order) -> list[Moment]:
     if order.ended_at:
         reason = "resolved" if order.status == OrderStatus.CANCELLED_BY_RESOLVE else None
         kind = _ENDINGS.get(order.status, "order_cancelled")
-        moments.append(
-            Moment(order.ended_at, kind, reason=reason or order.cancel_reason or order.reject_code)
-        )
+        moments.append(Moment(order.ended_at, kind, reason=reason or order.cancel_reason or order.reject_code))
     for trade in trades:
         if trade.submitted_at:
             moments.append(Moment(trade.submitted_at, "trade_pending", trade))

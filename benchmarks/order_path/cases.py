@@ -36,13 +36,9 @@ class Run:
 def _run(rig, lanes, orders):
     before = rig.cpu_seconds()
     outcome = rig.drive(lanes)
-    costs = ", ".join(
-        f"{role} {s / orders * 1000:.2f}" for role, s in (rig.cpu_seconds() - before).most_common(5)
-    )
+    costs = ", ".join(f"{role} {s / orders * 1000:.2f}" for role, s in (rig.cpu_seconds() - before).most_common(5))
     rate = orders / outcome.seconds
-    print(
-        f"  {rate:5.0f} orders/s, {outcome.takers / orders:.0%} taking; CPU ms for each: {costs}", flush=True
-    )
+    print(f"  {rate:5.0f} orders/s, {outcome.takers / orders:.0%} taking; CPU ms for each: {costs}", flush=True)
     return Run(rate, outcome)
 
 
@@ -102,13 +98,9 @@ def requote(rig, rounds=70):
 
 
 def one_market(rig):
-    run = _middle_round(
-        lambda: _singles(rig, 2_000, markets=rig.markets[:1]), lambda: _singles(rig, 2_000).rate
-    )
+    run = _middle_round(lambda: _singles(rig, 2_000, markets=rig.markets[:1]), lambda: _singles(rig, 2_000).rate)
     share = run.rate / run.baseline
-    yield Row(
-        "One market", f"{run.rate:,.0f}/s = {share:.0%} of eight's", ">= 60%", share >= 0.6, run.outcome
-    )
+    yield Row("One market", f"{run.rate:,.0f}/s = {share:.0%} of eight's", ">= 60%", share >= 0.6, run.outcome)
 
 
 def sweep(rig):
@@ -117,9 +109,7 @@ def sweep(rig):
     for count in [50, 500] * 5:
         owners = [makers[number % len(makers)] for number in range(count)]
         rig.drive([[maker.placing([maker.bid(market, 1, 45)]) for maker in owners]])
-        times[count].append(
-            rig.drive([[taker.placing([taker.bid(market, 0, 55, count * 10)])]]).milliseconds(50)
-        )
+        times[count].append(rig.drive([[taker.placing([taker.bid(market, 0, 55, count * 10)])]]).milliseconds(50))
     few, many = (statistics.median(times[count]) for count in (50, 500))
     yield Row(
         "Taking 500 makers",
@@ -132,9 +122,7 @@ def sweep(rig):
 def cancel_all(rig, orders=10_000):
     wallet, cancel = rig.wallets[-1], [[rig.wallets[-1].request("cancel-all", {})]]
     rig.drive(cancel)
-    batches = (
-        [rig.bid(wallet, rig.markets[n % 8], taking=0) for _ in range(10)] for n in range(orders // 10)
-    )
+    batches = ([rig.bid(wallet, rig.markets[n % 8], taking=0) for _ in range(10)] for n in range(orders // 10))
     rig.drive([[wallet.placing(bids) for bids in batches]])
     seconds = rig.drive(cancel).seconds
     yield Row("Cancel-all of 10,000", f"{seconds:.2f} s", "< 2 s", seconds < 2)

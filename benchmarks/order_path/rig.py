@@ -37,12 +37,8 @@ class Rig:
             contracts = http.get("/api/platform/contracts").json()
             self.wallets = [Wallet(http, key, contracts) for _ in range(WALLETS)]
             for wallet in self.wallets:
-                http.post(
-                    "/api/faucet", json={"amount": "1000000"}, headers=wallet.headers
-                ).raise_for_status()
-        wait_until(
-            lambda: self.ask("SELECT count(*) FROM ledger_balance") == WALLETS, timeout=300, what="deposits"
-        )
+                http.post("/api/faucet", json={"amount": "1000000"}, headers=wallet.headers).raise_for_status()
+        wait_until(lambda: self.ask("SELECT count(*) FROM ledger_balance") == WALLETS, timeout=300, what="deposits")
         self._baseline_url = None
 
     def new_market(self, symbol):
@@ -75,9 +71,7 @@ class Rig:
         if self._baseline_url is None:
             self.ask("CREATE DATABASE pgbench")
             self._baseline_url = self.database_url.rpartition("/")[0] + "/pgbench"
-            subprocess.run(
-                [pgbench, "-i", "-s", "10", "-q", self._baseline_url], check=True, capture_output=True
-            )
+            subprocess.run([pgbench, "-i", "-s", "10", "-q", self._baseline_url], check=True, capture_output=True)
         command = [pgbench, "-c", str(CONNECTIONS), "-j", "2", "-T", str(seconds), self._baseline_url]
         report = subprocess.run(command, check=True, capture_output=True, text=True).stdout
         return float(re.search(r"tps = ([\d.]+)", report)[1])

@@ -54,8 +54,4 @@ class Wallet:
     def placing(self, bids):
         """One request for these bids: a single order, or a batch."""
         bodies = [body for body, _ in bids]
-        return (
-            self.request("place", bodies[0])
-            if len(bodies) == 1
-            else self.request("place-batch", {"orders": bodies})
-        )
+        return self.request("place", bodies[0]) if len(bodies) == 1 else self.request("place-batch", {"orders": bodies})

@@ -68,7 +68,8 @@ DATABASES = {
             "tcp_user_timeout": 15_000,
             **_url_options,
             "server_side_binding": True,
-            "prepare_threshold": 2,
+            # `exchange.statements` prepares the hot statements. psycopg would drop them at each rollback.
+            "prepare_threshold": None,
             "options": " ".join([*(f"-c {o}" for o in _SESSION_OPTIONS), _url_options.get("options", "")]),
         },
     }

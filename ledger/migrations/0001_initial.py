@@ -17,9 +17,7 @@ class Migration(migrations.Migration):
             fields=[
                 (
                     "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
+                    models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID"),
                 ),
                 ("asset", models.CharField(db_collation="C")),
                 ("available", models.BigIntegerField(default=0)),
@@ -40,9 +38,7 @@ class Migration(migrations.Migration):
             fields=[
                 (
                     "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
+                    models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID"),
                 ),
                 ("seq", models.BigIntegerField(default=0, editable=False)),
                 ("address", models.CharField(db_collation="C", unique=True)),
@@ -59,9 +55,7 @@ class Migration(migrations.Migration):
                 ("kyc_verified", models.BooleanField(default=False, verbose_name="KYC verified")),
                 (
                     "exiting",
-                    models.BooleanField(
-                        default=False, help_text="The owner has given notice to leave the vault."
-                    ),
+                    models.BooleanField(default=False, help_text="The owner has given notice to leave the vault."),
                 ),
                 ("live_orders", models.PositiveIntegerField(default=0)),
                 ("created_at", models.DateTimeField(auto_now_add=True)),
@@ -75,9 +69,7 @@ class Migration(migrations.Migration):
             fields=[
                 (
                     "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
+                    models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID"),
                 ),
                 (
                     "cause",
@@ -146,9 +138,7 @@ class Migration(migrations.Migration):
                     ),
                 ],
                 "constraints": [
-                    models.UniqueConstraint(
-                        fields=("reference", "cause", "part"), name="transfer_cause_once"
-                    ),
+                    models.UniqueConstraint(fields=("reference", "cause", "part"), name="transfer_cause_once"),
                     models.CheckConstraint(condition=models.Q(("amount__gt", 0)), name="transfer_positive"),
                     models.CheckConstraint(
                         condition=models.Q(

@@ -20,9 +20,7 @@ class Migration(migrations.Migration):
             fields=[
                 (
                     "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
+                    models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID"),
                 ),
                 ("hash", models.CharField(db_collation="C", unique=True)),
                 ("question_id", models.CharField()),
@@ -36,7 +34,7 @@ class Migration(migrations.Migration):
                         size=None,
                     ),
                 ),
-                ("resolved_at", models.DateTimeField(null=True)),
+                ("resolved_at", models.DateTimeField(db_index=True, null=True)),
             ],
         ),
         migrations.CreateModel(
@@ -44,17 +42,13 @@ class Migration(migrations.Migration):
             fields=[
                 (
                     "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
+                    models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID"),
                 ),
                 ("slug", models.CharField(max_length=64)),
                 ("title", models.CharField(max_length=300)),
                 (
                     "neg_risk",
-                    models.BooleanField(
-                        default=False, help_text="Exactly one of its markets will resolve to YES."
-                    ),
+                    models.BooleanField(default=False, help_text="Exactly one of its markets will resolve to YES."),
                 ),
                 ("created_at", models.DateTimeField(auto_now_add=True)),
             ],
@@ -91,9 +85,7 @@ class Migration(migrations.Migration):
             fields=[
                 (
                     "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
+                    models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID"),
                 ),
                 ("seq", models.BigIntegerField(default=0, editable=False)),
                 ("symbol", models.CharField(max_length=64)),
@@ -118,9 +110,7 @@ class Migration(migrations.Migration):
                 ),
                 (
                     "outcome_labels",
-                    django.contrib.postgres.fields.ArrayField(
-                        base_field=models.CharField(max_length=100), size=None
-                    ),
+                    django.contrib.postgres.fields.ArrayField(base_field=models.CharField(max_length=100), size=None),
                 ),
                 (
                     "token_ids",
@@ -128,9 +118,7 @@ class Migration(migrations.Migration):
                 ),
                 (
                     "registered",
-                    models.BooleanField(
-                        default=False, help_text="Its tokens can be settled, so it may open."
-                    ),
+                    models.BooleanField(default=False, help_text="Its tokens can be settled, so it may open."),
                 ),
                 ("fee_taker_bps", models.PositiveSmallIntegerField()),
                 ("maker_rebate_bps", models.PositiveSmallIntegerField()),
@@ -186,9 +174,7 @@ class Migration(migrations.Migration):
                     models.Index(fields=["status", "closes_at"], name="market_status"),
                 ],
                 "constraints": [
-                    models.UniqueConstraint(
-                        django.db.models.functions.text.Upper("symbol"), name="market_symbol"
-                    )
+                    models.UniqueConstraint(django.db.models.functions.text.Upper("symbol"), name="market_symbol")
                 ],
             },
         ),

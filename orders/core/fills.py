@@ -50,9 +50,7 @@ def largest_fill(taker: Quote, maker: Quote) -> Fill:
     maker_cash = maker.price * size // UNIT
     if taker.side != maker.side:
         return Fill(MatchKind.NONE, size, maker_cash, maker_cash)
-    return Fill(
-        MatchKind.MINT if taker.side == Side.BUY else MatchKind.BURN, size, maker_cash, size - maker_cash
-    )
+    return Fill(MatchKind.MINT if taker.side == Side.BUY else MatchKind.BURN, size, maker_cash, size - maker_cash)
 
 
 def maker_capacity(maker: Quote) -> Micros:

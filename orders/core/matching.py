@@ -103,9 +103,7 @@ def match(
 
 def _after(quote: Quote, shares: Micros, cash: Micros) -> Quote:
     given = cash if quote.side == Side.BUY else shares
-    return Quote(
-        quote.wallet_id, quote.side, quote.price, quote.quantity, quote.remaining - shares, quote.hold - given
-    )
+    return Quote(quote.wallet_id, quote.side, quote.price, quote.quantity, quote.remaining - shares, quote.hold - given)
 
 
 def _ending(quote: Quote, min_size: Micros, spent: bool) -> Ending | None:

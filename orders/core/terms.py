@@ -47,9 +47,7 @@ class Terms:
         if self.type == OrderType.MARKET and rests:
             raise InvalidInput("invalid_tif", "A market order cannot rest. Use ioc or fok, or a limit order.")
         if self.post_only and not rests:
-            raise InvalidInput(
-                "invalid_tif", "A post-only order must be able to rest. Use a gtc limit order."
-            )
+            raise InvalidInput("invalid_tif", "A post-only order must be able to rest. Use a gtc limit order.")
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -83,9 +83,7 @@ class Migration(migrations.Migration):
                 ("reject_code", models.CharField(null=True)),
                 (
                     "hold",
-                    models.BigIntegerField(
-                        default=0, help_text="What is locked for the part that has not traded."
-                    ),
+                    models.BigIntegerField(default=0, help_text="What is locked for the part that has not traded."),
                 ),
                 ("settled_qty", models.BigIntegerField(default=0)),
                 ("pending_qty", models.BigIntegerField(default=0)),
@@ -95,9 +93,7 @@ class Migration(migrations.Migration):
                 ("release_at", models.DateTimeField(help_text="When its betting delay ends.", null=True)),
                 (
                     "missed_heartbeat",
-                    models.BooleanField(
-                        default=False, help_text="It may match after its delay, but not rest."
-                    ),
+                    models.BooleanField(default=False, help_text="It may match after its delay, but not rest."),
                 ),
                 ("created_at", models.DateTimeField()),
                 ("updated_at", models.DateTimeField()),
@@ -127,17 +123,13 @@ class Migration(migrations.Migration):
             fields=[
                 (
                     "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
+                    models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID"),
                 ),
                 ("client_order_id", models.CharField(db_collation="C")),
                 ("answer", models.JSONField()),
                 (
                     "replaced",
-                    models.JSONField(
-                        help_text="The cancel's answer, if the order replaced another.", null=True
-                    ),
+                    models.JSONField(help_text="The cancel's answer, if the order replaced another.", null=True),
                 ),
                 ("created_at", models.DateTimeField()),
                 (
@@ -167,9 +159,7 @@ class Migration(migrations.Migration):
                 ("fee_shares", models.BigIntegerField()),
                 (
                     "rebate",
-                    models.BigIntegerField(
-                        help_text="The maker's share of the fee, owed once the trade has settled."
-                    ),
+                    models.BigIntegerField(help_text="The maker's share of the fee, owed once the trade has settled."),
                 ),
                 (
                     "rebate_payment",
@@ -319,9 +309,7 @@ class Migration(migrations.Migration):
         migrations.AddIndex(
             model_name="trade",
             index=models.Index(
-                condition=models.Q(
-                    ("rebate__gt", 0), ("rebate_payment__isnull", True), ("status", "settled")
-                ),
+                condition=models.Q(("rebate__gt", 0), ("rebate_payment__isnull", True), ("status", "settled")),
                 fields=["maker_wallet_id"],
                 name="trade_rebate_owed",
             ),

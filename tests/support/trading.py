@@ -61,9 +61,7 @@ def make_up_deployment(mode):
     addresses = {role: f"0x{number:040x}" for number, role in enumerate(roles.split(), 0xC0)}
     Deployment.objects.all().delete()
     current_deployment.cache_clear()
-    return Deployment.objects.create(
-        settlement_mode=mode, chain_id=31337, domain_name="PredictStreet", **addresses
-    )
+    return Deployment.objects.create(settlement_mode=mode, chain_id=31337, domain_name="PredictStreet", **addresses)
 
 
 def list_market(symbol=None, outcomes=("Yes", "No"), **rules):

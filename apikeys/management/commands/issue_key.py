@@ -18,12 +18,8 @@ class Command(ExchangeCommand):
         kind = parser.add_mutually_exclusive_group(required=True)
         kind.add_argument("--wallet", help="The one wallet that the key acts as.")
         kind.add_argument("--multi-wallet", action="store_true", help="Each request names its wallet.")
-        parser.add_argument(
-            "--scopes", default=",".join(Scope), help="Separated by commas. Default: %(default)s."
-        )
-        parser.add_argument(
-            "--rate-multiplier", type=int, help="Multiply the rate limits of all the partner's keys."
-        )
+        parser.add_argument("--scopes", default=",".join(Scope), help="Separated by commas. Default: %(default)s.")
+        parser.add_argument("--rate-multiplier", type=int, help="Multiply the rate limits of all the partner's keys.")
 
     def run(self, **options: Any) -> dict[str, Any]:
         require_settings()
