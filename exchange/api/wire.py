@@ -14,6 +14,7 @@ from rest_framework.negotiation import BaseContentNegotiation
 from rest_framework.renderers import BaseRenderer
 from rest_framework.request import Request
 
+from exchange.api.fields import refuse_unknown
 from exchange.errors import InvalidInput, TooLarge, quoted
 
 MAX_BODY_BYTES = 256 * 1024
@@ -76,6 +77,9 @@ def parse_json(body: bytes) -> Any:
 
 
 def read_json(request: Request) -> Any:
+    """The body of a route that takes nothing else. A filter put in the address must not be overlooked."""
+    if request.META.get("QUERY_STRING"):
+        refuse_unknown(request.query_params, (), "parameter")
     return parse_json(read_bytes(request._request))
 
 
