@@ -61,14 +61,10 @@ def as_domain_error(error: Exception) -> DomainError | None:
             "This route does not take that method. The Allow header lists those it does.",
         )
     if isinstance(error, SuspiciousOperation):
-        return errors.InvalidInput(
-            "validation_failed", "The request is malformed, or has too many parameters."
-        )
+        return errors.InvalidInput("validation_failed", "The request is malformed, or has too many parameters.")
     if isinstance(error, OperationalError | InterfaceError):
         logger.warning("The database did not answer: %s", type(error.__cause__ or error).__name__)
-        return errors.Unavailable(
-            "exchange_unavailable", "The exchange is busy or restarting. A retry is safe."
-        )
+        return errors.Unavailable("exchange_unavailable", "The exchange is busy or restarting. A retry is safe.")
     return None
 
 
@@ -86,9 +82,7 @@ def bad_request(request: HttpRequest, exception: Exception) -> JsonResponse:
 
 
 def not_found(request: HttpRequest, exception: Exception) -> JsonResponse:
-    message = (
-        f"There is nothing at {quoted(request.path)}. Routes have no trailing slash; /api/docs lists them."
-    )
+    message = f"There is nothing at {quoted(request.path)}. Routes have no trailing slash; /api/docs lists them."
     return JsonResponse(present_error(DomainError("not_found", message)), status=404)
 
 

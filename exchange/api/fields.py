@@ -51,9 +51,7 @@ def parse_choice(value: object, name: str, options: type[E], code: str = "valida
     refuse(name, f"one of {', '.join(options)}", value, code)
 
 
-def parse_whole(
-    value: object, name: str, *, at_most: int, at_least: int = 0, code: str = "validation_failed"
-) -> int:
+def parse_whole(value: object, name: str, *, at_most: int, at_least: int = 0, code: str = "validation_failed") -> int:
     text = str(value).strip() if isinstance(value, str | int | Decimal) else ""
     whole, _, fraction = text.partition(".")
     if not _DIGITS.fullmatch(whole) or fraction.strip("0") or not at_least <= int(whole) <= at_most:
@@ -98,9 +96,7 @@ class Amount(InputField):
 
 
 class Whole(InputField):
-    def __init__(
-        self, *, at_most: int, at_least: int = 0, code: str = "validation_failed", **options: Any
-    ) -> None:
+    def __init__(self, *, at_most: int, at_least: int = 0, code: str = "validation_failed", **options: Any) -> None:
         super().__init__(**options)
         self.at_least, self.at_most, self.code = at_least, at_most, code
 

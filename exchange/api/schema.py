@@ -122,7 +122,7 @@ class RouteSchema(AutoSchema):
 
     def _component(self, kind: type, schema: Schema) -> Schema:
         name = kind.__name__.removesuffix("Shape")
-        component = ResolvedComponent(name, ResolvedComponent.SCHEMA, schema, kind)
+        component = ResolvedComponent(name, ResolvedComponent.SCHEMA, schema, kind)  # type: ignore[no-untyped-call]
         self.registry.register_on_missing(component)
         return component.ref
 

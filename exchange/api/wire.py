@@ -1,10 +1,11 @@
 """JSON in and out. Numbers are read exactly, and the content type is not held against the caller."""
 
 import json
-from codecs import BOM_UTF8
+import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from decimal import Decimal, DecimalException
+from itertools import accumulate
 from typing import Any
 
 import orjson
@@ -19,6 +20,9 @@ from exchange.errors import InvalidInput, TooLarge, quoted
 
 MAX_BODY_BYTES = 256 * 1024
 MAX_DEPTH = 8
+
+# Whole strings, closed or not, and what lies between them. It never backtracks.
+_ALL_BUT_BRACKETS = re.compile(r'(?:"(?:[^"\\]++|\\.)*+"?|[^"\[\]{}]++)++', re.DOTALL)
 
 
 class JsonRenderer(BaseRenderer):
@@ -57,23 +61,16 @@ def read_bytes(request: HttpRequest) -> bytes:
 
 def parse_json(body: bytes) -> Any:
     """An empty body reads as an empty object."""
-    if not body.removeprefix(BOM_UTF8).strip():
-        return {}
     try:
-        document = json.loads(
-            body, parse_float=Decimal, parse_constant=_refuse_constant, object_pairs_hook=_object
-        )
+        text = body.decode(json.detect_encoding(body))
+        _check_depth(text)
+        return _DECODER.decode(text) if text.strip() else {}
     except json.JSONDecodeError as error:
         raise _malformed(f"{error.msg} at line {error.lineno}, column {error.colno}") from None
-    except RecursionError:
-        raise _too_deep() from None
     except UnicodeDecodeError:
         raise _malformed("it is not UTF-8") from None
     except (ValueError, DecimalException):
         raise _malformed("a number in it is too long") from None
-    if body.count(b"{") + body.count(b"[") > MAX_DEPTH:
-        _check_depth(document, MAX_DEPTH)
-    return document
 
 
 def read_json(request: Request) -> Any:
@@ -91,20 +88,19 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return members
 
 
-def _check_depth(value: Any, room: int) -> None:
-    if isinstance(value, dict | list):
-        if room == 0:
-            raise _too_deep()
-        for member in value.values() if isinstance(value, dict) else value:
-            _check_depth(member, room - 1)
+def _check_depth(text: str) -> None:
+    # Before parsing: py_ecc lifts Python's recursion limit so far that the parser would overflow the C stack.
+    if text.count("{") + text.count("[") > MAX_DEPTH:
+        depths = accumulate(1 if bracket in "[{" else -1 for bracket in _ALL_BUT_BRACKETS.sub("", text))
+        if any(depth > MAX_DEPTH for depth in depths):
+            raise _malformed(f"it is nested more than {MAX_DEPTH} deep")
 
 
 def _refuse_constant(name: str) -> None:
     raise _malformed(f"{name} is not a number")
 
 
-def _too_deep() -> InvalidInput:
-    return _malformed(f"it is nested more than {MAX_DEPTH} deep")
+_DECODER = json.JSONDecoder(parse_float=Decimal, parse_constant=_refuse_constant, object_pairs_hook=_object)
 
 
 def _malformed(why: str) -> InvalidInput:

@@ -49,9 +49,7 @@ class PlaceBody(Body):
     expiry = Whole(at_most=MAX_EXPIRY, help_text="The signed `expiration`: Unix seconds, or 0 for never.")
     maker = HexAddress(help_text="The wallet's vault.")
     signature = Text(longest=1000, help_text="The wallet's EIP-712 signature: 0x and 65 bytes in hex.")
-    clientOrderId = Text(
-        longest=128, required=False, help_text="A retry with it gets the first answer again."
-    )
+    clientOrderId = Text(longest=128, required=False, help_text="A retry with it gets the first answer again.")
     type = Choice(OrderType, required=False, help_text="`limit` by default.")
     timeInForce = Choice(
         TimeInForce,
@@ -113,9 +111,7 @@ def _read_order(actor: Actor, markets: MarketDirectory, values: dict[str, Any]) 
         quantity=values["quantity"],
         expiry=values["expiry"],
         type=order_type,
-        time_in_force=values.get(
-            "timeInForce", TimeInForce.IOC if order_type == OrderType.MARKET else TimeInForce.GTC
-        ),
+        time_in_force=values.get("timeInForce", TimeInForce.IOC if order_type == OrderType.MARKET else TimeInForce.GTC),
         post_only=values.get("postOnly", False),
         self_trade=values.get("selfTrade", SelfTrade.CANCEL_RESTING),
     )

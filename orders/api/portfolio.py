@@ -68,9 +68,7 @@ class BalanceEvents(PortfolioView):
         """Every movement of cash or shares. For each asset, the deltas add up to the balance."""
         wallet = self.actor.wallet
         page = page_of(PageQuery.read(request), *transfers_of(wallet))
-        return self.listing(
-            page.next_cursor, events=[present_balance_event(row, wallet) for row in page.rows]
-        )
+        return self.listing(page.next_cursor, events=[present_balance_event(row, wallet) for row in page.rows])
 
 
 class Fees(PortfolioView):

@@ -148,9 +148,7 @@ class CancelAll(TradingView):
         side, outcome = values.get("side"), values.get("outcome")
         if market and outcome is not None:
             check_outcome(market, outcome)
-        done = present_cancellations(
-            cancel_all(wallet=self.actor.wallet, market=market, side=side, outcome=outcome)
-        )
+        done = present_cancellations(cancel_all(wallet=self.actor.wallet, market=market, side=side, outcome=outcome))
         symbol = market.symbol if market else None
         return Response(answers.CancelAllAnswer(**done, marketId=symbol, side=side, outcome=outcome))
 

@@ -66,7 +66,7 @@ def test_a_body_is_read_however_it_was_saved_or_labelled(alice):
         ("utf-8", "application/x-www-form-urlencoded"),
         ("utf-8", "text/plain"),
     ]:
-        label = f"café 🎲 <b>' {encoding} {content_type}"
+        label = f"café 🎲 <b>' \"[[[[[[[[[{{ {encoding} {content_type}"
         order = alice.sign("buy", YES, "1", "0.4", clientOrderId=label)
         text = json.dumps(order, indent=2, ensure_ascii=False).replace("\n", "\r\n")
 
@@ -142,7 +142,9 @@ def test_a_bad_signature_comes_with_the_typed_data_that_would_have_been_accepted
     assert alice.place({**order, "signature": right.signature.to_0x_hex()})["status"] == "OPEN"
 
 
-@pytest.mark.parametrize("route", ["place", "place-batch", "replace", "cancel", "cancel-batch", "cancel-all", "heartbeat"])
+@pytest.mark.parametrize(
+    "route", ["place", "place-batch", "replace", "cancel", "cancel-batch", "cancel-all", "heartbeat"]
+)
 def test_a_body_that_cannot_be_read_is_refused_with_the_reason(alice, route):
     placed = alice.buy(YES, "10", at="0.4")
     reasons = {
@@ -157,6 +159,9 @@ def test_a_body_that_cannot_be_read_is_refused_with_the_reason(alice, route):
         b'{"side":' + b"[" * 8 + b"]" * 8 + b"}": "more than 8 deep",
         b"[" * 200_000: "more than 8 deep",
         b'{"a":' * 40_000: "more than 8 deep",
+        ("[" * 100_000).encode("utf-16"): "more than 8 deep",
+        rb'["]]\"]]\\",' * 20_000: "more than 8 deep",
+        b"[" * 3 + b"[]," * 8 + b'"' + rb"\"" * 100_000: "Unterminated string",
         b"[]": "a JSON object",
         b'"all"': "a JSON object",
         rb'{"\ud800\u0000": 1}': "has no field",

@@ -7,8 +7,8 @@ from apikeys import credentials, keys
 from apikeys.models import ApiKey, Partner
 from exchange import clock
 from exchange.errors import DomainError
-from orders.market_control import set_banned
 from ledger.wallets import set_kyc
+from orders.market_control import set_banned
 from tests.support.api import call, new_key, verdict
 from tests.support.trading import YES
 
