@@ -3,6 +3,10 @@ from django.conf import settings
 from exchange.background import recurring
 from settlement import rounds
 from settlement.audit import audit_if_due
+from settlement.funds.fees import collect_fees
+from settlement.funds.rebates import pay_rebates
+from settlement.funds.submitting import queue_operations
+from settlement.resolution.paying import adopt_decided_conditions, advance_resolutions
 from settlement.sender.tracking import prune_transactions
 
 _POLL: float = settings.EXCHANGE_CHAIN_POLL_SECONDS or (0.1 if settings.EXCHANGE_EMBEDDED_CHAIN else 0.5)
@@ -31,6 +35,27 @@ def prepare_markets_and_vaults() -> bool:
 @recurring(every=0.5)
 def tidy_exits_and_alarms() -> bool:
     return rounds.tidy()
+
+
+@recurring(every=0.2)
+def submit_operations() -> None:
+    queue_operations()
+
+
+@recurring(every=0.25)
+def pay_out_resolutions() -> bool:
+    return advance_resolutions()
+
+
+@recurring(every=300)
+def find_missed_resolutions() -> None:
+    adopt_decided_conditions(recent_only=False)
+
+
+@recurring(every=settings.EXCHANGE_REBATE_SECONDS)
+def collect_fees_and_pay_rebates() -> bool:
+    collect_fees()
+    return pay_rebates()
 
 
 @recurring(every=15)

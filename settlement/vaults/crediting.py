@@ -5,6 +5,7 @@ from ledger.accounts import OUTSIDE, USDC, Asset, Cause, available
 from ledger.journal import Journal
 from ledger.models import Transfer
 from settlement.models import Unbooked
+from settlement.resolution.arrivals import note_arrivals
 
 # A hundred billion: far below what a balance's column holds, so that no deposit can stop the watcher.
 MAX_BALANCE: Micros = 100_000_000_000 * UNIT
@@ -17,6 +18,8 @@ def credit(journal: Journal, cause: Cause, wallet_id: int, asset: Asset, amount:
         _leave_unbooked(cause, wallet_id, asset, amount)
     else:
         journal.transfer(cause, asset, amount, OUTSIDE, available(wallet_id))
+        if asset != USDC:
+            note_arrivals([asset])
 
 
 def debit(journal: Journal, cause: Cause, wallet_id: int, asset: Asset, amount: Micros) -> None:

@@ -1,0 +1,1 @@
+"""From a decided market to paid holders."""
