@@ -33,10 +33,15 @@ IDLE_SECONDS = 30
 GENESIS_TIME = 1_700_000_000
 
 
-def keep_embedded_chain() -> None:
-    """Put every block that the embedded chain has mined so far on disk. An outside chain needs nothing."""
+def keep_embedded_chain(*, snapshot: bool = False) -> None:
+    """Put every block that the embedded chain has mined so far on disk. An outside chain needs nothing.
+
+    A `snapshot` is slower, and also keeps what cheat codes have changed.
+    """
     if settings.EXCHANGE_EMBEDDED_CHAIN and (folder := DataFolder(settings.EXCHANGE_DATA_DIR).chain).exists():
-        ChainJournal(folder).catch_up(urlsplit(settings.EXCHANGE_RPC_URLS[0]).port or 0)
+        journal = ChainJournal(folder)
+        keep = journal.take_snapshot if snapshot else journal.catch_up
+        keep(urlsplit(settings.EXCHANGE_RPC_URLS[0]).port or 0)
 
 
 class ChainJournal:

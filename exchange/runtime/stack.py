@@ -53,16 +53,12 @@ class Stack:
         self._require_ports()
         self._start_stores()
         self.variables |= self._public_variables()
-        recorded_mode = _recorded_settlement_mode(self.variables["DATABASE_URL"])
-        self.variables["EXCHANGE_SETTLEMENT"] = self._settlement_mode(recorded_mode)
+        self.variables["EXCHANGE_SETTLEMENT"] = self._settlement_mode()
         self._start_chain()
         self._save_variables()
         self._say("Preparing the database and the contracts…")
         run_command("prepare", environment=self._environment)
         if self._chain:
-            if not recorded_mode:
-                # Deploying funds its accounts by a cheat code, which only a snapshot keeps.
-                self._chain.journal.take_snapshot(self._chain.port)
             threading.Thread(target=self._chain.journal.follow, args=[self._chain.port], daemon=True).start()
         self._start_roles()
 
@@ -157,10 +153,11 @@ class Stack:
             "EXCHANGE_DATA_DIR": str(self._folder.path),
         }
 
-    def _settlement_mode(self, fixed: str | None) -> str:
+    def _settlement_mode(self) -> str:
         asked = self._options.settlement or self.variables.get("EXCHANGE_SETTLEMENT", "").strip().lower()
         if asked and asked not in SETTLEMENT_MODES:
             raise RuntimeFailure(f"EXCHANGE_SETTLEMENT must be chain or ledger, not {asked!r}.")
+        fixed = _recorded_settlement_mode(self.variables["DATABASE_URL"])
         if asked and fixed and asked != fixed:
             raise RuntimeFailure(
                 f"This database uses {fixed} settlement for life, and cannot change to {asked}. "

@@ -1,7 +1,5 @@
-from importlib.util import find_spec
 from typing import Any
 
-from django.core.asgi import get_asgi_application
 from django.core.management.base import BaseCommand, CommandParser
 from django.utils.module_loading import import_string
 
@@ -27,10 +25,4 @@ class Command(BaseCommand):
         require_settings()
         require_free_port(options["host"], options["port"], "--port")
         raise_file_limit()
-        serve_sockets(_application(), numeric_address(options["host"]), options["port"])
-
-
-def _application() -> Any:
-    if find_spec("exchange.asgi") is None:
-        return get_asgi_application()
-    return import_string("exchange.asgi.application")
+        serve_sockets(import_string("exchange.asgi.application"), numeric_address(options["host"]), options["port"])
