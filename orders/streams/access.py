@@ -38,9 +38,7 @@ class Handshake:
 
 def admit(handshake: Handshake) -> Actor:
     try:
-        actor = authenticate(
-            key_text=handshake.key_text, user_wallet=handshake.user_wallet, origin=handshake.origin
-        )
+        actor = authenticate(key_text=handshake.key_text, user_wallet=handshake.user_wallet, origin=handshake.origin)
     except Unauthenticated:
         count_failed_authentication(handshake.origin).check()
         raise
@@ -55,9 +53,7 @@ def refresh(actors: Sequence[Actor]) -> list[Actor | None]:
     for link in _LINKS(wallets=list({actor.wallet.pk for actor in actors})):
         partners[link.wallet_id].add(link.partner_id)
     return [
-        Actor(key, actor.wallet, frozenset(partners[actor.wallet.pk]))
-        if (key := keys.get(actor.key.key_id))
-        else None
+        Actor(key, actor.wallet, frozenset(partners[actor.wallet.pk])) if (key := keys.get(actor.key.key_id)) else None
         for actor in actors
     ]
 

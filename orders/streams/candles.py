@@ -38,7 +38,5 @@ def read_candles(keys: Collection[CandleKey]) -> Candles:
 
 
 def _read_candle(key: CandleKey) -> Mapping[str, Any]:
-    found: Iterable[Mapping[str, Any]] = candles(
-        key.market, key.outcome, INTERVALS[INTERVAL], key.start, key.start
-    )
+    found: Iterable[Mapping[str, Any]] = candles(key.market, key.outcome, INTERVALS[INTERVAL], key.start, key.start)
     return {"interval": INTERVAL, **next(iter(found), {"time": iso(key.start), **_NO_TRADES})}

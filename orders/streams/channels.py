@@ -139,14 +139,10 @@ def _kinds(names: str) -> frozenset[str]:
 
 
 TOKEN_BOOK = Channel("token_book", _ORDER_KINDS, _book_delta, Ids.TOKENS, push_type="book_delta")
-TOKEN_OHLC = Channel(
-    "token_ohlc", _kinds("trade_matched trade_failed"), _candle, Ids.TOKENS, push_type="ohlc_update"
-)
+TOKEN_OHLC = Channel("token_ohlc", _kinds("trade_matched trade_failed"), _candle, Ids.TOKENS, push_type="ohlc_update")
 _ALL = (
     Channel("user_orders", _ORDER_KINDS, _order, scope=Scope.ORDERS_READ),
-    Channel(
-        "active_orders", _ORDER_KINDS, _order_in_amounts, scope=Scope.ORDERS_READ, push_type="order_update"
-    ),
+    Channel("active_orders", _ORDER_KINDS, _order_in_amounts, scope=Scope.ORDERS_READ, push_type="order_update"),
     Channel("user_fills", _kinds("trade_settled"), _fill, scope=Scope.PORTFOLIO_READ, push_type="user_fill"),
     Channel(
         "user_trades",

@@ -49,10 +49,9 @@ def read_id(frame: Mapping[str, Any]) -> CommandId:
     value = frame.get("id")
     if isinstance(value, Decimal) and math.isfinite(value):
         return float(value)
-    if value is None or is_name(value) or (isinstance(value, int) and abs(value) <= _LARGEST_NUMBER):
-        command_id: CommandId = value
-        return command_id
-    _refuse("id", f"a 64-bit number or a string of at most {_LONGEST_NAME} characters", value)
+    if not (value is None or is_name(value) or (isinstance(value, int) and abs(value) <= _LARGEST_NUMBER)):
+        _refuse("id", f"a 64-bit number or a string of at most {_LONGEST_NAME} characters", value)
+    return value
 
 
 def is_name(value: object) -> bool:

@@ -124,9 +124,7 @@ async def _obey(session: Session, frame: Mapping[str, Any], command_id: CommandI
             answer = await session.subscribe(read_list(entries, "subscriptions", longest=_LONGEST_LIST))
             return {"type": "subscribed", **answer}
         case "unsubscribe":
-            listed = read_list(
-                read_object(params, "params", "sids").get("sids"), "sids", longest=_LONGEST_LIST
-            )
+            listed = read_list(read_object(params, "params", "sids").get("sids"), "sids", longest=_LONGEST_LIST)
             return {
                 "type": "unsubscribed",
                 "sids": session.unsubscribe([read_number(n, "sid") for n in listed]),

@@ -84,7 +84,7 @@ class Feed:
             del self._taps[tap.topic]
 
     def abandon(self) -> None:
-        """It cannot go on without a gap. Its clients reconnect, and learn then whether `since` can be served."""
+        """It cannot go on without a gap. Its clients reconnect, and then learn whether they can resume."""
         self._abandoned = True
         for tap in self.taps:
             tap.wire.close(CloseCode.TRY_AGAIN, "stream_interrupted")

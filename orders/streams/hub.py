@@ -91,9 +91,7 @@ class Hub:
 
     async def listen(self) -> None:
         """Take wake-ups until Redis goes away."""
-        client = Redis.from_url(
-            settings.REDIS_URL, socket_connect_timeout=1, socket_timeout=2 * _REDIS_PING_SECONDS
-        )
+        client = Redis.from_url(settings.REDIS_URL, socket_connect_timeout=1, socket_timeout=2 * _REDIS_PING_SECONDS)
         async with client, client.pubsub() as wakeups:
             await wakeups.subscribe(WAKEUP_CHANNEL)
             unanswered_ping = False

@@ -41,7 +41,8 @@ _HEADS = f"""
     UNION ALL SELECT false, id, seq FROM {Platform._meta.db_table} WHERE id = ANY(%(markets)s::bigint[])
 """
 _NEXT_IDS = """
-    SELECT next.id FROM unnest(%({owner}s)s::bigint[], %({owner}_seqs)s::bigint[]) AS stream (id, seq), LATERAL (
+    SELECT next.id FROM unnest(%({owner}s)s::bigint[], %({owner}_seqs)s::bigint[]) AS stream (id, seq),
+    LATERAL (
         SELECT id FROM {events} WHERE {owner}_id = stream.id AND {owner}_seq > stream.seq
         ORDER BY {owner}_seq LIMIT %(limit)s
     ) AS next
@@ -87,15 +88,15 @@ def read_after(positions: Mapping[StreamId, int], limit: int) -> dict[StreamId, 
 
 
 def still_kept(positions: Collection[tuple[StreamId, int]]) -> set[tuple[StreamId, int]]:
-    """The positions whose next event is in the log. Pruning takes the oldest first, so all later ones are too."""
+    """The positions whose next event is in the log. Pruning leaves no gap, so all later ones are too."""
     kept = set()
     for of_wallet, owner in ((True, "wallet"), (False, "market")):
         pairs = [(stream.id, seq) for stream, seq in positions if stream.of_wallet == of_wallet]
         if pairs:
             with connection.cursor() as cursor:
                 cursor.execute(
-                    "SELECT id, seq FROM unnest(%s::bigint[], %s::bigint[]) AS stream (id, seq) WHERE EXISTS ("
-                    f"SELECT FROM {Event._meta.db_table}"
+                    "SELECT id, seq FROM unnest(%s::bigint[], %s::bigint[]) AS stream (id, seq)"
+                    f" WHERE EXISTS (SELECT FROM {Event._meta.db_table}"
                     f" WHERE {owner}_id = stream.id AND {owner}_seq = stream.seq + 1 OFFSET 0)",
                     [_array(column) for column in zip(*pairs, strict=True)],
                 )

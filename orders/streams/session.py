@@ -150,9 +150,7 @@ class Session:
                 "Unsubscribe from some, or open another socket.",
             )
 
-    def _add(
-        self, wish: Wish, plan: Mapping[Source, int | None], feeds: Mapping[StreamId, Feed]
-    ) -> Subscription:
+    def _add(self, wish: Wish, plan: Mapping[Source, int | None], feeds: Mapping[StreamId, Feed]) -> Subscription:
         sid, channel, taps = next(self._sids), wish.channel, {}
         for source, since in plan.items():
             live = feeds[source.stream]
@@ -199,7 +197,7 @@ def _check_reach(plan: Mapping[Source, int | None], out_of_reach: Collection[tup
         if (source.stream, since) in out_of_reach:
             raise Conflict(
                 "resync_required",
-                f"The events that follow seq {since} of {source.since_key or 'this wallet'} are not in the log. "
+                f"The log cannot continue from seq {since} of {source.since_key or 'this wallet'}. "
                 "Read a fresh snapshot, and subscribe with its seq.",
             )
 

@@ -80,9 +80,7 @@ def starts_of(wish: Wish, sources: Sequence[Source]) -> list[int | None]:
         return [None] * len(sources)
     if isinstance(wish.since, int):
         if len(sources) > 1:
-            raise invalid(
-                f'Each market has its own seq, so give since as {{"{sources[0].since_key}": N, …}}.'
-            )
+            raise invalid(f'Each market has its own seq, so give since as {{"{sources[0].since_key}": N, …}}.')
         return [wish.since]
     if wish.channel.is_private:
         raise invalid(f"On {wish.channel.name}, since is one number.")

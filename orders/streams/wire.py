@@ -115,11 +115,7 @@ class Wire:
 
     def _regulate_reading(self) -> None:
         """Daphne queues whatever it reads, so read only from a client that is owed nothing."""
-        if (
-            self._writable.is_set()
-            and not self._handling_command
-            and self._protocol.application_queue.empty()
-        ):
+        if self._writable.is_set() and not self._handling_command and self._protocol.application_queue.empty():
             self._transport.resumeProducing()
         else:
             self._transport.pauseProducing()
