@@ -4,7 +4,6 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from apikeys import limits
-from apikeys.links import set_heartbeat
 from apikeys.models import Scope
 from apikeys.views import PartnerView
 from exchange.api.description import describe
@@ -19,6 +18,7 @@ from orders.core.states import OrderStatus
 from orders.placing import place_order, place_orders
 from orders.replacing import replace_order
 from orders.shapes import CancelAnswer, PlaceAnswer
+from orders.sweeping import renew_heartbeat
 
 _REPLAYED = {"Idempotent-Replayed": "true"}
 _REPLAY_HEADER = {"Idempotent-Replayed": "`true` if this is the answer that the `clientOrderId` first got."}
@@ -160,5 +160,5 @@ class Heartbeat(TradingView):
     def post(self, request: Request) -> Response:
         """Unless it is renewed by `expiresAt`, all the wallet's orders are cancelled."""
         timeout = bodies.HeartbeatBody.read(read_json(request))["timeoutSeconds"]
-        expires_at = set_heartbeat(actor=self.actor, timeout_seconds=timeout)
+        expires_at = renew_heartbeat(actor=self.actor, timeout_seconds=timeout)
         return Response(answers.HeartbeatAnswer(expiresAt=iso(expires_at)))

@@ -80,10 +80,10 @@ def test_each_bad_field_is_refused_by_name_and_nothing_is_locked(alice, order):
     refusals = {
         "marketId": {INVALID: ["null", "7", '""', r'"RA\u0000IN"', r'"\ud800"', f'"{"R" * 101}"']},
         "side": {INVALID: ["null", "0", '"bid"', '["buy"]', r'"\udc00"']},
-        "outcome": {"400 invalid_outcome": ["2", "-1", "0.5", "true", '"YES"', '"١"', "9" * 200]},
+        "outcome": {"400 invalid_outcome": ["2", "-1", "0.5", "true", '"YES"', r'"\u0661"', "9" * 200]},
         "price": {
             "400 invalid_amounts": ["0", "1", "-0.4", '"0.4000001"', "0.405", "0.30000000000000004", "1e400"],
-            INVALID: ['"0,42"', '"42%"', '"NaN"', '"Infinity"', "true", "{}", '""', '"０.４"', "1e999999999"],
+            INVALID: ['"0,42"', '"42%"', '"NaN"', '"Infinity"', "true", "{}", '""', r'"\uff10.\uff14"', "1e999999999"],
         },
         "quantity": {
             "400 invalid_amounts": ["0", "0.5", "1000000001", '"10.0000001"', "1e-9999", "9" * 99],
