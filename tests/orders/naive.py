@@ -156,13 +156,13 @@ class Exchange:
         return set()
 
     def replace(self, name, order):
-        trial = copy.deepcopy(self)
-        if trial.cancel(name) != "CANCELLED":
+        old = self.order(name)
+        status = old.status
+        if self.cancel(name, "replaced") != "CANCELLED":
             return {"not_replaceable"}
-        if refusals := trial._refusals(order):
-            return refusals
-        self.cancel(name, "replaced")
-        return self.place(order)
+        if refusals := self.place(order):
+            old.status, old.reason = status, None
+        return refusals
 
     def cancel(self, name, reason="user"):
         order = self.order(name)
@@ -218,7 +218,8 @@ class Exchange:
         total = order.quantity + self.owned(order.wallet, order.token)
         for other in self.orders:
             if (other.wallet, other.token, other.side) == (order.wallet, order.token, "buy"):
-                total += other.quantity_in("pending") + (other.remaining if other.status in LIVE else 0)
+                total += sum(fill.shares - fill.fee_shares for fill in other.fills if fill.state == "pending")
+                total += other.remaining if other.status in LIVE else 0
         return total
 
     def _queue_for(self, order):
@@ -229,16 +230,21 @@ class Exchange:
         return sorted(crossed, key=lambda other: sign * offer(other, order)[1])
 
     def _would_take(self, order):
-        return any(other.wallet != order.wallet for other in self._queue_for(order))
+        rehearsed = self._rehearse(order)
+        return rehearsed.status == "FILLED" if order.tif == "fok" else bool(rehearsed.fills)
+
+    def _rehearse(self, order):
+        """The order as matching would leave it. Only copies are changed."""
+        stage = Exchange(settles_at_once=False, now=self.now)
+        stage.orders, understudy = copy.deepcopy((self._queue_for(order), order))
+        stage._match(understudy)
+        return understudy
 
     def _arrive(self, order):
-        if order.tif == "fok":
-            trial = copy.deepcopy(self)
-            trial._match(trial.order(order.name))
-            if trial.order(order.name).status != "FILLED":
-                self._end(order, "CANCELLED", "fok")
-                return
-        self._match(order)
+        if order.tif == "fok" and not self._would_take(order):
+            self._end(order, "CANCELLED", "fok")
+        else:
+            self._match(order)
 
     def _match(self, taker):
         for maker in self._queue_for(taker):
@@ -256,7 +262,7 @@ class Exchange:
         self._after_fill(taker, out_of_cash=False)
 
     def _trade(self, maker, taker):
-        """Fills as much as both allow. Returns the names of the buyers whose cash cut the fill short."""
+        """Fills as much as both allow. Returns the names of the buyers who could pay for no more."""
         kind, _ = offer(maker, taker)
 
         def cash(order, x):
@@ -268,7 +274,7 @@ class Exchange:
 
         most = min(maker.remaining, taker.remaining)
         x = bisect.bisect_left(range(most + 1), True, key=lambda size: bool(overspent(size))) - 1
-        out_of_cash = overspent(x + 1) if x < most else set()
+        out_of_cash = overspent(x + 1)
         if x:
             c, k = cash(taker, x), taker.market.fee_bps
             fee_shares = k * (x - c) // 10_000 if taker.side == "buy" else 0

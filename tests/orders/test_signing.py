@@ -1,0 +1,65 @@
+"""An order is accepted only as its own wallet signed it."""
+
+from eth_account import Account
+from eth_account.messages import encode_typed_data
+
+from markets.lifecycle import update_market
+from orders.models import Order
+from tests.support.trading import NO, YES, Trader, list_market
+
+
+def send(trader, body):
+    return trader.request("post", "/api/orders/place", body).json()
+
+
+def test_a_change_to_anything_that_was_signed_is_a_bad_signature(alice, bob):
+    body = alice.sign("buy", YES, "10", "0.5")
+    changes = {
+        "marketId": list_market().symbol,
+        "side": "sell",
+        "outcome": NO,
+        "price": "0.51",
+        "quantity": "10.000001",
+        "nonce": "1",
+        "expiry": 2**40,
+        "maker": bob.wallet.vault,
+    }
+
+    for field, value in changes.items():
+        assert send(alice, {**body, field: value})["code"] == "bad_signature", field
+    assert send(bob, body)["code"] == send(bob, {**body, "maker": bob.wallet.vault})["code"] == "bad_signature"
+    assert not Order.objects.exists()
+
+
+def test_a_bad_signature_shows_who_signed_and_what_to_sign_instead(alice):
+    impostor = Trader(alice.market, key=alice.key, account=alice.account)
+    impostor.account = Account.create()
+    body = impostor.sign("buy", YES, "10", "0.5")
+
+    details = send(alice, body)["details"]
+
+    assert details["recovered"] == impostor.account.address.lower()
+    signed = alice.account.sign_message(encode_typed_data(full_message=details["typedData"]))
+    placed = alice.place({**body, "signature": signed.signature.to_0x_hex()})
+    assert (placed["status"], placed["orderHash"]) == ("OPEN", signed.message_hash.to_0x_hex())
+
+
+def test_a_signature_with_a_v_of_0_or_1_is_stored_as_the_contract_needs_it(alice):
+    body = alice.sign("buy", YES, "10", "0.5")
+    signature = body["signature"]
+
+    alice.place({**body, "signature": f"{signature[:-2]}{int(signature[-2:], 16) - 27:02x}"})
+
+    assert Order.objects.get().signature == signature
+    assert send(alice, body)["code"] == "duplicate_order"
+
+
+def test_after_a_fee_change_old_signatures_are_refused_and_resting_orders_still_trade(market, alice, bob):
+    resting = alice.buy(NO, "100", at="0.5")
+    stale = bob.sign("buy", YES, "100", "0.5")
+
+    bob.market = update_market(market=market, fee_taker_bps=200)
+
+    assert send(bob, stale)["code"] == "bad_signature"
+    assert bob.buy(YES, "100", at="0.5")["trades"][0]["feeShares"] == "1"
+    assert Order.objects.get(pk=resting["orderId"]).fee_rate_bps == 0
