@@ -77,7 +77,8 @@ class RouteSchema(AutoSchema):
 
     def parameters(self, path: str, route: Description) -> Iterator[Schema]:
         for name in re.findall(r"{(\w+)}", path):
-            yield parameter(name, "path", {"type": "string", "description": _PATH_PARAMETERS.get(name, "")})
+            text = _PATH_PARAMETERS.get(name, "")
+            yield parameter(name, "path", {"type": "string", "minLength": 1, "description": text})
         for name, reader in (route.query.readers() if route.query else {}).items():
             yield parameter(name, "query", reader.described())
 

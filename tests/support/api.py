@@ -6,7 +6,7 @@ from functools import cache
 
 import jsonschema_rs
 from django.test import Client
-from django.urls import Resolver404, resolve
+from django.urls import Resolver404, URLResolver, get_resolver, resolve
 
 from apikeys.keys import issue_key, partner_named, set_rate_multiplier
 from orders.api.docs import openapi
@@ -57,8 +57,23 @@ def pick(rows, *names):
     return [tuple(row[name] for name in names) for row in rows]
 
 
+def routes(patterns=None, prefix=""):
+    """Every HTTP route, as `GET /api/orders/{id}`. A plain Django view, which names no methods, counts as a GET."""
+    for pattern in get_resolver().url_patterns if patterns is None else patterns:
+        route = prefix + str(pattern.pattern)
+        if isinstance(pattern, URLResolver):
+            yield from routes(pattern.url_patterns, route)
+        else:
+            methods = pattern.callback.cls().allowed_methods if hasattr(pattern.callback, "cls") else ["GET"]
+            yield from (f"{method} {_template(route)}" for method in methods if method != "HEAD")
+
+
 def template_of(path):
-    return "/" + re.sub(r"<(?:\w+:)?(\w+)>", r"{\1}", resolve(path.partition("?")[0]).route)
+    return _template(resolve(path.partition("?")[0]).route)
+
+
+def _template(route):
+    return "/" + re.sub(r"<(?:\w+:)?(\w+)>", r"{\1}", route)
 
 
 def _check_against_schema(method, path, response):
