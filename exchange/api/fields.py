@@ -194,7 +194,7 @@ class Body(serializers.Serializer[Any]):
     def read(cls, data: object) -> dict[str, Any]:
         if not isinstance(data, dict):
             refuse("The request", "a JSON object", data)
-        fields = _fields_of(cls)
+        fields = cls.readers()
         refuse_unknown(data, fields)
         values = {}
         for name, field in fields.items():
@@ -206,11 +206,11 @@ class Body(serializers.Serializer[Any]):
 
     @classmethod
     def read_field(cls, name: str, value: object) -> Any:
-        return _fields_of(cls)[name].to_internal_value(value)
+        return cls.readers()[name].to_internal_value(value)
 
     @classmethod
     def schema(cls) -> Schema:
-        fields = _fields_of(cls)
+        fields = cls.readers()
         return {
             "type": "object",
             "properties": {name: field.described() for name, field in fields.items()},
@@ -218,8 +218,8 @@ class Body(serializers.Serializer[Any]):
             "additionalProperties": False,
         }
 
-
-@cache
-def _fields_of(body: type[Body]) -> dict[str, InputField]:
-    # A serializer copies its fields each time it is made, which takes longer than reading them.
-    return cast(dict[str, InputField], dict(body().fields))
+    @classmethod
+    @cache
+    def readers(cls) -> dict[str, InputField]:
+        # A serializer copies its fields each time it is made, which takes longer than reading them.
+        return cast(dict[str, InputField], dict(cls().fields))

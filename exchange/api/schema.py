@@ -16,7 +16,7 @@ from drf_spectacular.plumbing import ComponentRegistry, ResolvedComponent
 
 from exchange.api.description import Description
 from exchange.api.errors import ErrorShape
-from exchange.api.fields import Schema
+from exchange.api.fields import Amount, Schema
 
 # Real exchanges with the API, which tests/api/test_examples.py records and replays.
 EXAMPLES = Path(__file__).with_name("examples.json")
@@ -91,6 +91,8 @@ class RouteSchema(AutoSchema):
         yield 400, "validation_failed"
         if route.body:
             yield 413, "payload_too_large"
+        fields = route.body.readers().values() if route.body else ()
+        yield from ((400, "invalid_amounts") for field in fields if isinstance(field, Amount))
         parameters = route.query.readers() if route.query else {}
         yield from ((400, f"invalid_{name}") for name in ("limit", "cursor", "outcome") if name in parameters)
         yield from route.errors.items()

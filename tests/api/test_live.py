@@ -22,7 +22,10 @@ FUZZ_EXAMPLES = os.environ.get("FUZZ_EXAMPLES", "5")
 FUZZ_PHASES = os.environ.get("FUZZ_PHASES", "examples,fuzzing")
 FUZZ_SEED = os.environ.get("FUZZ_SEED", "1")
 
-CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,response_headers_conformance,response_schema_conformance"
+CHECKS = [
+    "not_a_server_error",
+    *(f"{part}_conformance" for part in ("status_code", "content_type", "response_headers", "response_schema")),
+]
 
 
 @pytest.fixture(scope="module")
@@ -34,7 +37,7 @@ def live(live_ledger):
     for owner, outcome, quantity in ((other, 1, "4"), (account, 0, "10")):
         with Client(live_ledger.api_url, api_key=key, private_key=owner) as client:
             client.faucet("100")
-            order = client.buy(symbol, outcome, quantity, "0.5")
+            order = client.buy(symbol, outcome, quantity=quantity, price="0.5")
     headers = {"X-Api-Key": key, "X-User-Wallet": account.address}
     with httpx.Client(base_url=live_ledger.api_url, headers=headers, timeout=60, trust_env=False) as http:
         yield SimpleNamespace(
@@ -109,7 +112,7 @@ def test_fuzzing_finds_no_500_and_no_answer_off_the_schema(live, tmp_path):
         [
             *(Path(sys.executable).with_name("schemathesis"), "run", f"{live.url}/api/schema"),
             *(f"--header={name}:{value}" for name, value in live.headers.items()),
-            *(f"--checks={CHECKS}", f"--phases={FUZZ_PHASES}", f"--max-examples={FUZZ_EXAMPLES}"),
+            *(f"--checks={','.join(CHECKS)}", f"--phases={FUZZ_PHASES}", f"--max-examples={FUZZ_EXAMPLES}"),
             *(f"--seed={FUZZ_SEED}", "--generation-database=none", "--max-redirects=0", "--request-timeout=60"),
             *("--suppress-health-check=all", "--warnings=off"),
         ],
