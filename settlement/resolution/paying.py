@@ -92,9 +92,10 @@ def _pay(resolution: Resolution, condition: Condition) -> bool:
                 _redeem_in_ledger(condition, claim, list(holders))
             return True
         resolution.next_token, resolution.last_wallet_id = resolution.next_token + 1, 0
-    if condition.hash not in REDEEM.under_way():
-        _end_pass(resolution, anyone_left=positions_in(claims).exists())
-    return False
+    if condition.hash in REDEEM.under_way():
+        return False
+    _end_pass(resolution, anyone_left=positions_in(claims).exists())
+    return True
 
 
 def _redeem_in_ledger(condition: Condition, claim: Claim, wallet_ids: Sequence[int]) -> None:

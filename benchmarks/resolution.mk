@@ -1,0 +1,4 @@
+.PHONY: bench-resolution
+
+bench-resolution: $(INSTALLED)
+	$(BIN)/python -m benchmarks.resolution $(ARGS)
