@@ -1,6 +1,8 @@
 """Addresses, hashes and signatures as the EVM has them. As text they are always lower-case, with `0x`."""
 
 import re
+from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from typing import TypeAlias
 
 from coincurve import PublicKey
@@ -42,6 +44,16 @@ def word(value: int | Address | Hash) -> bytes:
     return (value if isinstance(value, int) else int(value, 16)).to_bytes(32, "big")
 
 
+def struct_type(name: str, members: Mapping[str, str]) -> bytes:
+    """The EIP-712 type hash of a struct, given each member's type by its name."""
+    return keccak(f"{name}({','.join(f'{kind} {member}' for member, kind in members.items())})".encode())
+
+
+def hash_struct(type_hash: bytes, values: Iterable[int | Address | Hash]) -> bytes:
+    return keccak(type_hash + b"".join(map(word, values)))
+
+
+@lru_cache(maxsize=64)
 def domain_separator(*, name: str, version: str, chain_id: int, contract: Address) -> bytes:
     return keccak(_DOMAIN_TYPE + keccak(name.encode()) + keccak(version.encode()) + word(chain_id) + word(contract))
 

@@ -93,7 +93,7 @@ class Market(Stream):
     class Meta:
         constraints = [models.UniqueConstraint(Upper("symbol"), name="market_symbol")]
         indexes = [
-            GinIndex(name="market_tokens", fields=["token_ids"]),
+            GinIndex(name="market_tokens", fields=["token_ids"], fastupdate=False),
             models.Index(name="market_status", fields=["status", "closes_at"]),
         ]
 

@@ -6,7 +6,7 @@ from django.db.models import QuerySet, Subquery, Value
 from django.db.models.functions import Coalesce, Upper
 
 from exchange.errors import InvalidInput, NotFound, quoted
-from exchange.rows import Prepared, among
+from exchange.rows import Param, Prepared, among
 from ledger.accounts import Asset
 from markets.models import Market, Platform
 from markets.states import MarketStatus, TradingMode
@@ -15,6 +15,7 @@ _PLATFORM_COLUMNS = {
     "trading_mode": Coalesce(Subquery(Platform.objects.values("trading_mode")), Value(TradingMode.NORMAL.value))
 }
 _BY_SYMBOL = Prepared(lambda: Market.objects.alias(key=Upper("symbol")).filter(among("key", "symbols")))
+_BY_TOKEN = Prepared(lambda: Market.objects.filter(token_ids__overlap=Param("tokens")))
 _LOCK = Prepared(
     lambda: (
         Market.objects.filter(among("id", "ids"))
@@ -54,7 +55,7 @@ def lock_markets(ids: Iterable[int]) -> dict[int, Market]:
 def outcomes_of(tokens: Iterable[Asset]) -> dict[Asset, tuple[Market, int]]:
     """The market and outcome that each token stands for. Unknown tokens are left out."""
     wanted = set(tokens)
-    markets = Market.objects.filter(token_ids__overlap=list(wanted)).select_related("condition")
+    markets = _BY_TOKEN(tokens=list(wanted)) if wanted else []
     return {
         token: (market, outcome)
         for market in markets

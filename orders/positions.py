@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from django.db.models import QuerySet
+from django.db.models import QuerySet, prefetch_related_objects
 
 from exchange.amounts import UNIT, Micros, format_amount
 from ledger.accounts import USDC
@@ -34,6 +34,7 @@ def current_price(market: Market, outcome: int) -> Micros | None:
 
 def present_positions(holdings: Sequence[Balance]) -> list[PositionShape]:
     outcomes = outcomes_of(holding.asset for holding in holdings)
+    prefetch_related_objects([market for market, _ in outcomes.values()], "condition")
     positions: list[PositionShape] = []
     for holding in holdings:
         market, outcome = outcomes[holding.asset]

@@ -1,9 +1,6 @@
 """Checking the EIP-712 signature on an order."""
 
-from functools import cache
 from typing import Any
-
-from eth_hash.auto import keccak
 
 from exchange.deployment import current_deployment
 from exchange.errors import InvalidInput
@@ -11,11 +8,12 @@ from exchange.evm import (
     ZERO_ADDRESS,
     Address,
     domain_separator,
+    hash_struct,
     normalise_signature,
     recover_signer,
+    struct_type,
     to_hex,
     typed_data_digest,
-    word,
 )
 from ledger.models import Wallet
 from markets.models import Market
@@ -38,8 +36,7 @@ ORDER_FIELDS = {
     "signatureType": "uint8",
 }
 _DOMAIN_FIELDS = {"name": "string", "version": "string", "chainId": "uint256", "verifyingContract": "address"}
-_ORDER_TYPE = keccak(f"Order({','.join(f'{kind} {name}' for name, kind in ORDER_FIELDS.items())})".encode())
-_separator = cache(domain_separator)
+_ORDER_TYPE = struct_type("Order", ORDER_FIELDS)
 
 
 def verify_order(
@@ -61,13 +58,13 @@ def verify_order(
         VAULT_SIGNATURE_TYPE,
     )
     deployment = current_deployment()
-    separator = _separator(
+    separator = domain_separator(
         name=deployment.domain_name,
         version=deployment.domain_version,
         chain_id=deployment.chain_id,
         contract=market.exchange_address,
     )
-    digest = typed_data_digest(separator, keccak(_ORDER_TYPE + b"".join(map(word, values))))
+    digest = typed_data_digest(separator, hash_struct(_ORDER_TYPE, values))
     normal = normalise_signature(signature)
     signer = recover_signer(digest, signature)
 

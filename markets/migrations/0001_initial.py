@@ -170,7 +170,9 @@ class Migration(migrations.Migration):
             ],
             options={
                 "indexes": [
-                    django.contrib.postgres.indexes.GinIndex(fields=["token_ids"], name="market_tokens"),
+                    django.contrib.postgres.indexes.GinIndex(
+                        fastupdate=False, fields=["token_ids"], name="market_tokens"
+                    ),
                     models.Index(fields=["status", "closes_at"], name="market_status"),
                 ],
                 "constraints": [
