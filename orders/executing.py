@@ -22,18 +22,10 @@ def plan(book: Book, order: Order) -> Match[Order]:
         replace(order.quote, hold=order.maker_amount),
         book.crossing(order),
         time_in_force=TimeInForce(order.time_in_force),
-        self_trade=_self_trade_rule(book, order),
+        # Otherwise an owner could escape a betting delay, by moving its own orders into the way or out of it.
+        self_trade=SelfTrade.CANCEL_RESTING if order.release_at else SelfTrade(order.self_trade),
         min_size=order.market.min_size,
     )
-
-
-def _self_trade_rule(book: Book, order: Order) -> SelfTrade:
-    """An owner must not escape a betting delay by putting a later order in its own order's way."""
-    if order.release_at:
-        own = next((maker for maker, _ in book.crossing(order) if maker.wallet_id == order.wallet_id), None)
-        if own and own.id > order.id:
-            return SelfTrade.CANCEL_RESTING
-    return SelfTrade(order.self_trade)
 
 
 def execute(book: Book, taker: Order, planned: Match[Order]) -> list[Trade]:
