@@ -8,7 +8,10 @@ import httpx
 from eth_account import Account
 from eth_account.signers.local import LocalAccount
 
+from outcome_client.book import LocalBook
 from outcome_client.funds import FundsRoutes
+from outcome_client.models import Market
+from outcome_client.stream import Stream, Subscription
 from outcome_client.transport import Transport
 
 DEFAULT_URL = "http://127.0.0.1:8000"
@@ -65,6 +68,19 @@ class Client(FundsRoutes):
             private_key=os.environ.get("OUTCOME_PRIVATE_KEY") or None,
         )
 
+    def stream(self, *channels: str | Subscription, since: int | None = None) -> Stream:
+        """Pushes from the wallet's channels or from public ones. Open it with `with`.
+
+        `since` is the `seq` after which the channels that are given by name start.
+        """
+        wanted = [Subscription(c, since=since) if isinstance(c, str) else c for c in channels]
+        return Stream(self.status().ws_url, wanted, key=self._api_key, wallet=self.wallet)
+
+    def local_book(self, market: Market | str, outcome: int | str = 0) -> LocalBook:
+        """A copy of an outcome's book that follows the stream. Open it with `with`."""
+        known = self._known(market)
+        return LocalBook(self.status().ws_url, known.token_ids[known.outcome_index(outcome)])
+
     def close(self) -> None:
         """Close the connections. Orders stay on the book."""
         if self._owns_http:
@@ -84,9 +100,7 @@ def account_of(private_key: str | bytes | LocalAccount) -> LocalAccount:
     if isinstance(private_key, LocalAccount):
         return private_key
     try:
-        account: LocalAccount = Account.from_key(
-            private_key.strip() if isinstance(private_key, str) else private_key
-        )
+        account: LocalAccount = Account.from_key(private_key.strip() if isinstance(private_key, str) else private_key)
     except Exception:
         # The libraries raise several kinds, and some quote the key.
         raise ValueError("private_key must be a secp256k1 key: 32 bytes, or 64 hex digits.") from None

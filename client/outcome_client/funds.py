@@ -34,9 +34,7 @@ class FundsRoutes(TradingRoutes):
         """Send USDC from the vault to an address. The amount is locked at once."""
         return self.submit(self.sign_withdrawal(amount, destination, **options))
 
-    def sign_withdrawal(
-        self, amount: Amount, destination: str, **options: Unpack[OperationOptions]
-    ) -> SignedOperation:
+    def sign_withdrawal(self, amount: Amount, destination: str, **options: Unpack[OperationOptions]) -> SignedOperation:
         account, vault = self._signer()
         return sign_withdrawal(account, self.contracts(), vault, amount, destination, **options)
 

@@ -35,14 +35,10 @@ class PortfolioRoutes(PublicRoutes):
         return Balance.model_validate({**usdc, "seq": data["seq"]})
 
     def positions(self, market: Market | str | None = None) -> Listing[Position]:
-        return Listing(
-            self._transport, "/api/me/positions", "positions", Position, marketId=symbol_of(market)
-        )
+        return Listing(self._transport, "/api/me/positions", "positions", Position, marketId=symbol_of(market))
 
     def trades(self, market: Market | str | None = None, *, status: str | None = None) -> Listing[Trade]:
-        return Listing(
-            self._transport, "/api/me/trades", "trades", Trade, marketId=symbol_of(market), status=status
-        )
+        return Listing(self._transport, "/api/me/trades", "trades", Trade, marketId=symbol_of(market), status=status)
 
     def balance_events(self) -> Listing[BalanceEvent]:
         return Listing(self._transport, "/api/me/balance-events", "events", BalanceEvent)
@@ -84,9 +80,7 @@ class PortfolioRoutes(PublicRoutes):
         )
 
     def fills(self, order: OrderName) -> list[Trade]:
-        return [
-            Trade.model_validate(row) for row in self._transport.get(f"{_path_of(order)}/fills")["trades"]
-        ]
+        return [Trade.model_validate(row) for row in self._transport.get(f"{_path_of(order)}/fills")["trades"]]
 
     def timeline(self, order: OrderName) -> list[TimelineEvent]:
         events = self._transport.get(f"{_path_of(order)}/timeline")["events"]

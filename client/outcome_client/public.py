@@ -40,13 +40,9 @@ class PublicRoutes:
     def events(self) -> Listing[Event]:
         return Listing(self._transport, "/api/events", "events", Event)
 
-    def order_book(
-        self, market: Market | str, outcome: int | str = 0, *, depth: int | None = None
-    ) -> OrderBook:
+    def order_book(self, market: Market | str, outcome: int | str = 0, *, depth: int | None = None) -> OrderBook:
         path = f"{_path_of(market)}/orderbook"
-        return OrderBook.model_validate(
-            self._transport.get(path, outcome=self._outcome(market, outcome), depth=depth)
-        )
+        return OrderBook.model_validate(self._transport.get(path, outcome=self._outcome(market, outcome), depth=depth))
 
     def market_trades(self, market: Market | str, outcome: int | str | None = None) -> Listing[PublicTrade]:
         path = f"{_path_of(market)}/trades"
@@ -64,9 +60,7 @@ class PublicRoutes:
     ) -> list[Candle]:
         """Oldest first, over at most `limit` periods up to `end`. A period with no trade has no candle."""
         query = {"interval": interval, "from": start, "to": end, "limit": limit}
-        data = self._transport.get(
-            f"{_path_of(market)}/ohlc", outcome=self._outcome(market, outcome), **query
-        )
+        data = self._transport.get(f"{_path_of(market)}/ohlc", outcome=self._outcome(market, outcome), **query)
         return [Candle.model_validate(row) for row in data["candles"]]
 
     def _known(self, market: Market | str) -> Market:

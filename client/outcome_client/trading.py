@@ -111,9 +111,7 @@ class TradingRoutes(PortfolioRoutes):
         parts = []
         for start in range(0, len(names), _CANCELS_PER_REQUEST):
             body = {"orderIds": names[start : start + _CANCELS_PER_REQUEST]}
-            parts.append(
-                Cancellations.model_validate(self._transport.post("/api/orders/cancel-batch", body).data)
-            )
+            parts.append(Cancellations.model_validate(self._transport.post("/api/orders/cancel-batch", body).data))
         return Cancellations(
             cancelled=[name for part in parts for name in part.cancelled],
             not_cancelled={name: why for part in parts for name, why in part.not_cancelled.items()},
@@ -132,9 +130,7 @@ class TradingRoutes(PortfolioRoutes):
 
     def heartbeat(self, seconds: int) -> datetime | None:
         """Have all the wallet's orders cancelled unless this is called again within `seconds`. 0 disarms."""
-        expires_at = self._transport.post("/api/orders/heartbeat", {"timeoutSeconds": seconds}).data[
-            "expiresAt"
-        ]
+        expires_at = self._transport.post("/api/orders/heartbeat", {"timeoutSeconds": seconds}).data["expiresAt"]
         return datetime.fromisoformat(expires_at) if expires_at else None
 
     def _signer(self) -> tuple[LocalAccount, str]:
@@ -158,13 +154,9 @@ class TradingRoutes(PortfolioRoutes):
             self._learn_from(rejection)
             raise
 
-    def _placement(
-        self, order: SignedOrder, data: dict[str, Any], replayed: bool = False
-    ) -> Placement | OrderRejected:
+    def _placement(self, order: SignedOrder, data: dict[str, Any], replayed: bool = False) -> Placement | OrderRejected:
         if data["status"] != "REJECTED":
-            return Placement.model_validate(
-                {**data, "clientOrderId": order.client_order_id, "replayed": replayed}
-            )
+            return Placement.model_validate({**data, "clientOrderId": order.client_order_id, "replayed": replayed})
         rejection = OrderRejected(data["code"], data["message"], data.get("details"))
         self._learn_from(rejection)
         return rejection

@@ -50,9 +50,7 @@ class Transport:
         params = {name: _query_text(value) for name, value in query.items() if value is not None}
         return self._send("GET", path, repeatable=True, params=params).data
 
-    def post(
-        self, path: str, body: Mapping[str, Any], *, signed: object = None, once: bool = False
-    ) -> Answer:
+    def post(self, path: str, body: Mapping[str, Any], *, signed: object = None, once: bool = False) -> Answer:
         """With `once`, the request is repeated only while it has surely had no effect."""
         try:
             return self._send("POST", path, repeatable=not once, json=body)

@@ -21,7 +21,7 @@ from outcome_client import Client, ExchangeError, NoAnswer, OrderRejected, RateL
 from outcome_client.amounts import format_micros, to_micros
 from outcome_client.models import Market, Side
 
-logger = logging.getLogger("market_maker")
+logger = logging.getLogger(__name__)
 
 ORDERS_PER_BATCH = 10
 ROUND_SECONDS = 2
