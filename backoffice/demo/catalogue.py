@@ -54,7 +54,9 @@ BITCOIN = Sample(
     MarketRules(fee_taker_bps=200, maker_rebate_bps=2_500, tick_size=UNIT // 1000),
 )
 CUP_FINAL = (
-    Sample("FINAL-RESULT", "Cup final: the result after 90 minutes", "three outcomes", {"Home": 46, "Draw": 26, "Away": 28}),
+    Sample(
+        "FINAL-RESULT", "Cup final: the result after 90 minutes", "three outcomes", {"Home": 46, "Draw": 26, "Away": 28}
+    ),
     Sample(
         "FINAL-GOALS",
         "Cup final, in play: over or under 2.5 goals?",
@@ -64,7 +66,9 @@ CUP_FINAL = (
     ),
 )
 RATE_DECISION = tuple(
-    Sample(f"RATES-{move.upper()}", f"Will the central bank {move} rates next?", "neg-risk", {"Yes": yes, "No": 100 - yes})
+    Sample(
+        f"RATES-{move.upper()}", f"Will the central bank {move} rates next?", "neg-risk", {"Yes": yes, "No": 100 - yes}
+    )
     for move, yes in (("cut", 31), ("hold", 56), ("raise", 13))
 )
 SAMPLES = (RAIN, BITCOIN, *CUP_FINAL, *RATE_DECISION)

@@ -2,11 +2,10 @@
 
 import random
 import time
-from collections.abc import Sequence
 from contextlib import suppress
 from decimal import Decimal
 
-from backoffice.demo.catalogue import Sample
+from backoffice.demo.catalogue import RATE_DECISION, SAMPLES, Sample
 from outcome_client import Client, ExchangeError
 from outcome_client.examples.market_maker import MarketMaker
 from outcome_client.models import Market
@@ -23,30 +22,29 @@ STOCK = Decimal(5_000)
 
 
 class Crowd:
-    def __init__(self, maker: Client, taker: Client, samples: Sequence[Sample]) -> None:
+    def __init__(self, maker: Client, taker: Client) -> None:
         self._maker = MarketMaker(maker, size=Decimal(60), levels=4)
         self._taker = taker
-        self._samples = samples
-        self._prices = {sample.symbol: sample.prices for sample in samples}
+        self._prices = {sample.symbol: sample.prices for sample in SAMPLES}
 
     def open_books(self) -> None:
         for client in (self._taker, self._maker.client):
             if client.balance().available < CASH / 2:
                 client.faucet(CASH)
-        for sample in self._samples:
+        for sample in SAMPLES:
             # Ops may have done anything to a market, and the others should still trade.
             with suppress(ExchangeError):
                 if market := self._if_open(sample):
-                    self._resume(sample, market)
+                    self._open_book(sample, market)
 
     def trade(self) -> None:
         for rounds, seconds in PACE:
             for _ in range(rounds):
                 with suppress(ExchangeError):
-                    self._play_round(random.choice(self._samples))
+                    self._play_round(random.choice(SAMPLES))
                 time.sleep(seconds * random.uniform(0.5, 1.5))
 
-    def _resume(self, sample: Sample, market: Market) -> None:
+    def _open_book(self, sample: Sample, market: Market) -> None:
         client = self._maker.client
         if len(sample.prices) > 2:
             held = {position.outcome: position.quantity for position in client.positions(market)}
@@ -63,11 +61,21 @@ class Crowd:
         self._taker.buy(
             market, favoured, quantity=random.randint(5, 90), price=prices[favoured] + 3 * CENT, type="market"
         )
-        has_room = prices[favoured] < sample.prices[favoured] + LEASH and prices[other] > sample.prices[other] - LEASH
-        if has_room and random.random() < 0.7:
-            prices[favoured] += CENT
-            prices[other] -= CENT
-        self._maker.quote(market, prices)
+        moves = [(sample, favoured, other)]
+        if sample in RATE_DECISION:
+            # The event's Yes prices add up to 1, so what one gains another loses.
+            moves.append((random.choice([s for s in RATE_DECISION if s is not sample]), other, favoured))
+        if random.random() < 0.7 and all(self._has_room(*move) for move in moves):
+            for moved, up, down in moves:
+                self._prices[moved.symbol][up] += CENT
+                self._prices[moved.symbol][down] -= CENT
+        for moved, _, _ in moves:
+            if market := self._if_open(moved):
+                self._maker.quote(market, self._prices[moved.symbol])
+
+    def _has_room(self, sample: Sample, up: int, down: int) -> bool:
+        prices = self._prices[sample.symbol]
+        return prices[up] < sample.prices[up] + LEASH and prices[down] > sample.prices[down] - LEASH
 
     def _if_open(self, sample: Sample) -> Market | None:
         market = self._taker.market(sample.symbol)
