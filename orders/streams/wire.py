@@ -1,10 +1,12 @@
 """One socket's connection, with back-pressure.
 
-This reaches past ASGI to daphne's protocol and Twisted's transport, for two things that daphne lacks:
-its `send` never waits, so a slow reader would fill the memory, and its close frames drop the reason.
+This reaches past ASGI to daphne's protocol and Twisted's transport. Daphne's `send` never waits, so a slow
+reader would fill the memory; it holds our frames to the size limit meant for clients', which a deep book
+exceeds; and its close frames drop the reason.
 """
 
 import asyncio
+import struct
 from collections import deque
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -59,7 +61,7 @@ class Wire:
         if not self.is_open:
             return
         if self._writable.is_set():
-            self._protocol.sendMessage(frame)
+            self._transport.write(_text_header(len(frame)) + frame)
             return
         self._backlog.append(frame)
         self._backlog_bytes += len(frame)
@@ -119,3 +121,12 @@ class Wire:
             self._transport.resumeProducing()
         else:
             self._transport.pauseProducing()
+
+
+def _text_header(length: int) -> bytes:
+    """Of a whole, unmasked text frame (RFC 6455, section 5.2)."""
+    if length < 126:
+        return struct.pack("!BB", 0x81, length)
+    if length < 2**16:
+        return struct.pack("!BBH", 0x81, 126, length)
+    return struct.pack("!BBQ", 0x81, 127, length)
