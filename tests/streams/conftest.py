@@ -9,7 +9,7 @@ def socket_server(services):
     settings = {"EXCHANGE_WS_HEARTBEAT_SECONDS": "0.1", "EXCHANGE_TRUSTED_PROXIES": "127.0.0.1/32"}
     with SocketServer(services.folder, **settings) as server:
         yield server
-    assert "Traceback" not in server.log.read_text(), server.log.read_text()
+    assert server.crashes() == []
 
 
 @pytest.fixture

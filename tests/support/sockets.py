@@ -34,6 +34,9 @@ class SocketServer(Service):
             return True
         return False
 
+    def crashes(self):
+        return [line[-1500:] for line in self.log.read_text().splitlines() if "Traceback" in line]
+
 
 class Socket:
     """Keeps every push in `pushes`, in the order of arrival, and the latest heartbeat in `heartbeat`."""
@@ -57,9 +60,7 @@ class Socket:
     def receive_until(self, wanted):
         deadline = time.monotonic() + PATIENCE
         while not wanted(frame := self.receive()):
-            assert time.monotonic() < deadline, (
-                f"the frame did not come; the last push was {self.pushes[-1:]}"
-            )
+            assert time.monotonic() < deadline, f"the frame did not come; the last push was {self.pushes[-1:]}"
         return frame
 
     def next(self, kind):
@@ -96,6 +97,15 @@ class Socket:
             )
         )
         return self.pushes
+
+    def read_to(self, seq):
+        """Like `catch_up` for a socket on one stream, and quicker: the latest `seq` is known."""
+        while not self.heartbeat or any(row["sentSeq"] < seq for row in self._progress()):
+            self.next("heartbeat")
+        return self.pushes
+
+    def _progress(self):
+        return self.heartbeat["data"]["subscriptions"] or [{"sentSeq": -1}]
 
     def data(self, channel):
         return [push["data"] for push in self.pushes if push["channel"] == channel]
