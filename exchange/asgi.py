@@ -31,6 +31,4 @@ def _close_connections(**_: Any) -> None:
 request_finished.connect(_close_connections)
 
 # The gateways import models, which is possible only now.
-application = ProtocolTypeRouter(
-    {"http": _http, "websocket": import_string("orders.streams.routing.sockets")}
-)
+application = ProtocolTypeRouter({"http": _http, "websocket": import_string("orders.streams.routing.sockets")})
