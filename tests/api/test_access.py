@@ -3,9 +3,14 @@
 import re
 
 import pytest
+from py_clob_client.clob_types import ApiCreds, RequestArgs
+from py_clob_client.headers.headers import create_level_1_headers, create_level_2_headers
+from py_clob_client.signer import Signer
 from websockets.exceptions import ConnectionClosed
 
-from apikeys.keys import revoke_key
+from apikeys.credentials import HmacCredentials
+from apikeys.keys import partner_named, revoke_key
+from apikeys.links import unlink_wallet
 from orders.streams.consumers import NoSuchSocket
 from orders.streams.routing import sockets
 from tests.support.api import call, new_key, routes, verdict
@@ -13,23 +18,27 @@ from tests.support.sockets import Sockets, SocketServer
 from tests.support.trading import YES
 
 SCOPES = ("orders:write", "orders:read", "portfolio:read", "vault:write")
-WITHOUT_A_KEY = {
-    "nobody": "auth_required",
-    "scraper": "auth_required",
-    "wrong secret": "api_key_bad_secret",
-    "revoked": "api_key_revoked",
-}
-# A caller that is named after a scope has a linked key with only that scope. The stranger has every scope.
-CALLERS = (*WITHOUT_A_KEY, *SCOPES, "stranger")
+# A key that is named after a scope has only that one. The stranger's has all, but its partner is not linked.
+KEYS = (*SCOPES, "stranger", "revoked", "wrong secret")
+# A partner sends its key in X-Api-Key, and a bot signs with it as the CLOB protocol asks. The wallet signs by itself.
+CALLERS = ("nobody", "scraper", "wallet", *(f"{kind} {key}" for kind in ("partner", "bot") for key in KEYS))
 
 
 def partners(*scopes, stranger="403 wallet_not_linked"):
     """A rule gives each caller's refusal, or None if it is let in."""
     return {
-        **{caller: f"401 {code}" for caller, code in WITHOUT_A_KEY.items()},
-        **{scope: None if scope in scopes else "403 api_key_scope_missing" for scope in SCOPES},
-        "stranger": stranger,
+        **dict.fromkeys(CALLERS, "401 auth_required"),
+        **{f"partner {scope}": None if scope in scopes else "403 api_key_scope_missing" for scope in SCOPES},
+        "partner stranger": stranger,
+        "partner revoked": "401 api_key_revoked",
+        "partner wrong secret": "401 api_key_bad_secret",
     }
+
+
+def bots(scope):
+    """The CLOB protocol's errors have no code."""
+    known = {f"bot {key}": "403" for key in (*SCOPES, "stranger")}
+    return {**dict.fromkeys(CALLERS, "401"), **known, f"bot {scope}": None}
 
 
 ANYONE = dict.fromkeys(CALLERS)
@@ -76,6 +85,36 @@ RULES = {
     "GET /api/platform/status": ANYONE,
     "GET /api/schema": ANYONE,
     "GET /api/docs": ANYONE,
+    "POST /order": bots("orders:write"),
+    "DELETE /order": bots("orders:write"),
+    "POST /orders": bots("orders:write"),
+    "DELETE /orders": bots("orders:write"),
+    "DELETE /cancel-all": bots("orders:write"),
+    "DELETE /cancel-market-orders": bots("orders:write"),
+    "POST /v1/heartbeats": bots("orders:write"),
+    "GET /data/order/{name}": bots("orders:read"),
+    "GET /data/orders": bots("orders:read"),
+    "GET /data/trades": bots("portfolio:read"),
+    "GET /balance-allowance": bots("portfolio:read"),
+    "GET /balance-allowance/update": bots("portfolio:read"),
+    "GET /auth/derive-api-key": {**dict.fromkeys(CALLERS, "401"), "wallet": None},
+    "POST /auth/api-key": dict.fromkeys(CALLERS, "403"),
+    "GET /time": ANYONE,
+    "GET /markets": ANYONE,
+    "GET /markets/{condition_id}": ANYONE,
+    "GET /book": ANYONE,
+    "GET /price": ANYONE,
+    "GET /midpoint": ANYONE,
+    "GET /spread": ANYONE,
+    "GET /last-trade-price": ANYONE,
+    "GET /tick-size": ANYONE,
+    "GET /neg-risk": ANYONE,
+    "GET /fee-rate": ANYONE,
+    "POST /books": ANYONE,
+    "POST /prices": ANYONE,
+    "POST /midpoints": ANYONE,
+    "POST /spreads": ANYONE,
+    "POST /last-trades-prices": ANYONE,
     "GET /health": ANYONE,
     "GET /metrics": SCRAPERS,
 }
@@ -83,19 +122,31 @@ SOCKET_RULES = {"/ws/user": partners(*SCOPES), "/ws/market": ANYONE}
 
 
 @pytest.fixture
-def callers(alice, settings):
-    """Each caller's headers. All of them ask about Alice's wallet."""
+def headers_of(alice, settings):
+    """What a caller sends with a request. All of them ask about Alice's wallet."""
     settings.EXCHANGE_FAUCET, settings.EXCHANGE_METRICS_TOKEN = True, "a-scrapers-token"
     settings.EXCHANGE_PUBLIC_READS_PER_SECOND = 10_000
-    keys = {scope: new_key("linked", alice.address, scopes=[scope]) for scope in SCOPES}
-    keys |= {"revoked": new_key("linked", alice.address), "stranger": new_key("stranger")}
+    keys = {"stranger": new_key("stranger", alice.address), "revoked": new_key("linked", alice.address)}
+    keys |= {scope: new_key("linked", alice.address, scopes=[scope]) for scope in SCOPES}
     keys["wrong secret"] = alice.key[:-43] + "A" * 43
+    unlink_wallet(wallet=alice.wallet, partner_id=partner_named("stranger").pk)
     revoke_key(key_id=keys["revoked"].split("_")[2])
-    return {
-        "nobody": {"X-User-Wallet": alice.address},
-        "scraper": {"Authorization": "Bearer a-scrapers-token"},
-        **{caller: {"X-Api-Key": key, "X-User-Wallet": alice.address} for caller, key in keys.items()},
-    }
+    signer = Signer(alice.account.key.to_0x_hex(), settings.EXCHANGE_CLOB_CHAIN_ID)
+
+    def headers(caller, method, path, body=None):
+        kind, _, name = caller.partition(" ")
+        if kind == "partner":
+            return {"X-Api-Key": keys[name]}
+        if kind == "bot":
+            issued = HmacCredentials.of(keys[name].split("_")[2])
+            secret = "A" * 44 if name == "wrong secret" else issued.secret
+            request = RequestArgs(method, path, body)
+            return create_level_2_headers(signer, ApiCreds(issued.api_key, secret, issued.passphrase), request)
+        if kind == "wallet":
+            return create_level_1_headers(signer)
+        return {"Authorization": "Bearer a-scrapers-token"} if kind == "scraper" else {"X-User-Wallet": alice.address}
+
+    return headers
 
 
 def test_every_route_and_socket_has_a_rule():
@@ -104,8 +155,9 @@ def test_every_route_and_socket_has_a_rule():
     assert {"/" + re.sub(r"^\^|/\?\$$", "", str(route.pattern)) for route in gateways} == SOCKET_RULES.keys()
 
 
-def test_each_route_lets_in_just_those_whom_its_rule_names(alice, callers):
-    names = {"id": alice.buy(YES, "10", at="0.4")["orderId"], "symbol": "RAIN"}
+def test_each_route_lets_in_just_those_whom_its_rule_names(alice, market, headers_of):
+    order = alice.buy(YES, "10", at="0.4")["orderHash"]
+    names = {"id": order, "name": order, "symbol": market.symbol, "condition_id": market.condition.hash}
     found = {}
     for number, route in enumerate(RULES):
         method, path = route.format(**names).split()
@@ -113,20 +165,25 @@ def test_each_route_lets_in_just_those_whom_its_rule_names(alice, callers):
         # Failures are limited by address, so each route is asked from another.
         origin = f"192.0.2.{number}"
         found[route] = {
-            caller: refusal_in(call(method, path, body, headers=headers, REMOTE_ADDR=origin), route)
-            for caller, headers in callers.items()
+            caller: refusal_in(
+                call(method, path, body, headers=headers_of(caller, method, path, body), REMOTE_ADDR=origin), route
+            )
+            for caller in CALLERS
         }
-    assert found == RULES
+    assert {route: found[route].items() - rule.items() for route, rule in RULES.items() if found[route] != rule} == {}
 
 
 def refusal_in(response, route):
     """A caller who is let in may still be told that its empty request is unsound, or that no worker runs."""
     let_in = (200, 503) if route == "GET /health" else (200, 302, 400)
-    return None if response.status_code in let_in else verdict(response)
+    if response.status_code in let_in:
+        return None
+    return verdict(response) if "code" in response.json() else str(response.status_code)
 
 
-def test_each_socket_lets_in_just_those_whom_its_rule_names(callers, tmp_path):
-    def closing_of(path, headers):
+def test_each_socket_lets_in_just_those_whom_its_rule_names(headers_of, tmp_path):
+    def closing_of(path, caller):
+        headers = headers_of(caller, "GET", path)
         try:
             assert clients.open(path, additional_headers=headers).receive()["type"] == "connected"
         except ConnectionClosed as closed:
@@ -134,7 +191,7 @@ def test_each_socket_lets_in_just_those_whom_its_rule_names(callers, tmp_path):
 
     with SocketServer(tmp_path) as server:
         clients = Sockets(server.url)
-        found = {path: {name: closing_of(path, callers[name]) for name in CALLERS} for path in SOCKET_RULES}
+        found = {path: {name: closing_of(path, name) for name in CALLERS} for path in SOCKET_RULES}
         clients.close()
 
     assert found == {
