@@ -46,11 +46,7 @@ def audit_if_due() -> None:
     with turn("audit") as mine:
         last = last_audit()
         interval = timedelta(seconds=settings.EXCHANGE_AUDIT_SECONDS / (1 if last and last.ok else 10))
-        if (
-            mine
-            and (last is None or clock.now() - last.finished_at >= interval)
-            and not (run := run_audit()).ok
-        ):
+        if mine and (last is None or clock.now() - last.finished_at >= interval) and not (run := run_audit()).ok:
             logger.error("audit_failed", extra={"problems": len(run.problems), "first": run.problems[0]})
 
 

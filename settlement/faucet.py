@@ -4,7 +4,7 @@ from django.db import transaction
 
 from exchange.amounts import UNIT, Micros, format_amount
 from exchange.deployment import current_deployment
-from exchange.errors import Conflict, RateLimited
+from exchange.errors import InvalidInput, RateLimited
 from exchange.ids import new_id
 from ledger.accounts import OUTSIDE, USDC, Cause, CauseKind, available
 from ledger.journal import open_journal
@@ -38,18 +38,14 @@ def drip(*, wallet: Wallet, amount: Micros) -> None:
         return
     with open_journal([wallet.pk]) as journal:
         if journal.balance(wallet.pk, USDC).total + amount > MAX_BALANCE:
-            raise Conflict("invalid_amounts", f"A wallet holds at most {format_amount(MAX_BALANCE)} USDC.")
-        journal.transfer(
-            Cause(CauseKind.DEPOSIT, str(new_id()), "faucet"), USDC, amount, OUTSIDE, available(wallet.pk)
-        )
+            raise InvalidInput("invalid_amounts", f"A wallet holds at most {format_amount(MAX_BALANCE)} USDC.")
+        journal.transfer(Cause(CauseKind.DEPOSIT, str(new_id()), "faucet"), USDC, amount, OUTSIDE, available(wallet.pk))
 
 
 @transaction.atomic
 def _mint(wallet: Wallet, amount: Micros) -> None:
     if OperatorTransaction.objects.filter(status=TransactionStatus.QUEUED).count() >= MAX_WAITING:
         raise RateLimited("rate_limited", "The faucet has too many requests waiting. Try again in a moment.")
-    FAUCET.enqueue(
-        calls.mint(current_deployment().collateral, wallet.vault, amount), [wallet.address], gas=MINT_GAS
-    )
+    FAUCET.enqueue(calls.mint(current_deployment().collateral, wallet.vault, amount), [wallet.address], gas=MINT_GAS)
     if not wallet.vault_deployed:
         want_vaults([wallet.pk])

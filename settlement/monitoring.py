@@ -48,11 +48,7 @@ def alarms() -> Mapping[str, float]:
 
 @metrics.gauge("exchange_operator_transactions", "The operator's unfinished transactions.", label="status")
 def open_transactions() -> Mapping[str, float]:
-    counts = (
-        OperatorTransaction.objects.filter(status__in=OPEN_STATUSES)
-        .values_list("status")
-        .annotate(Count("id"))
-    )
+    counts = OperatorTransaction.objects.filter(status__in=OPEN_STATUSES).values_list("status").annotate(Count("id"))
     return dict.fromkeys(OPEN_STATUSES, 0) | dict(counts)
 
 

@@ -61,9 +61,7 @@ def deploy_to_chain(
         refuse_development_account(admin, "The admin")
         refuse_development_account(house, "The house")
     if admin == operator.address:
-        raise InvalidInput(
-            "validation_failed", "The admin must not be the operator, whom it may have to replace."
-        )
+        raise InvalidInput("validation_failed", "The admin must not be the operator, whom it may have to replace.")
     _check_reused(node, collateral, conditional_tokens)
     start = node.header(max(node.head().number - _START_MARGIN, 0))
     if start is None:

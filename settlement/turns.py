@@ -6,13 +6,8 @@ from contextlib import contextmanager, suppress
 from django.db import Error, connection
 
 # A host that freezes while it has the turn loses its session, and with it the lock.
-_TAKE = (
-    "SELECT set_config('idle_session_timeout', '120s', false)"
-    " WHERE pg_try_advisory_lock(hashtextextended(%s, 0))"
-)
-_GIVE_BACK = (
-    "SELECT pg_advisory_unlock(hashtextextended(%s, 0)), set_config('idle_session_timeout', '0', false)"
-)
+_TAKE = "SELECT set_config('idle_session_timeout', '120s', false) WHERE pg_try_advisory_lock(hashtextextended(%s, 0))"
+_GIVE_BACK = "SELECT pg_advisory_unlock(hashtextextended(%s, 0)), set_config('idle_session_timeout', '0', false)"
 
 
 @contextmanager

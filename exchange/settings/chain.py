@@ -13,9 +13,7 @@ def _confirmations(text: str) -> int | str | None:
     raise ImproperlyConfigured(f'EXCHANGE_CONFIRMATIONS must be 1 or more, or "finalized", not "{text}".')
 
 
-EXCHANGE_RPC_URLS: list[str] = [
-    url.strip() for url in env.list("EXCHANGE_RPC_URL", default=[]) if url.strip()
-]
+EXCHANGE_RPC_URLS: list[str] = [url.strip() for url in env.list("EXCHANGE_RPC_URL", default=[]) if url.strip()]
 EXCHANGE_RPC_TIMEOUT_SECONDS: float = env.float("EXCHANGE_RPC_TIMEOUT_SECONDS", default=10)
 
 EXCHANGE_OPERATOR_KEY: str = env.str("EXCHANGE_OPERATOR_KEY", default="")

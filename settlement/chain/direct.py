@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 from django.conf import settings
@@ -9,12 +10,13 @@ from django.conf import settings
 from exchange.evm import to_hex
 from exchange.runtime.failures import RuntimeFailure
 from settlement.chain.fees import GWEI, market_fees
-from settlement.chain.keys import Key
-from settlement.chain.node import Node, Reverted, RpcError
+from settlement.chain.keys import Key, Signed
+from settlement.chain.node import Node, NodeAway, Reverted, RpcError
 from settlement.contracts.calls import Call
 from settlement.contracts.reasons import explain
 
 MINING_SECONDS = 600
+LONGEST_PAUSE_SECONDS = 1.5
 
 
 def transact(node: Node, key: Key, call: Call, *, purpose: str) -> Mapping[str, Any]:
@@ -33,14 +35,25 @@ def transact(node: Node, key: Key, call: Call, *, purpose: str) -> Mapping[str, 
     except RpcError as error:
         raise RuntimeFailure(f"Cannot {purpose} from {key.address}: {error.text}.") from None
 
-    deadline, pause = time.monotonic() + MINING_SECONDS, 0.005
-    while (receipt := node.request("eth_getTransactionReceipt", signed.hash)) is None:
-        if time.monotonic() > deadline:
-            raise RuntimeFailure(
-                f"Cannot {purpose}: {signed.hash} was not mined in {MINING_SECONDS} s. "
-                "EXCHANGE_MAX_FEE_GWEI may be too low."
-            )
-        time.sleep(pause := min(2 * pause, 2))
+    receipt = wait_for_receipt(node, signed)
+    if receipt is None:
+        raise RuntimeFailure(
+            f"Cannot {purpose}: {signed.hash} was not mined in {MINING_SECONDS} s. "
+            "EXCHANGE_MAX_FEE_GWEI may be too low."
+        )
     if int(receipt["status"], 16) != 1:
         raise RuntimeFailure(f"Cannot {purpose}: transaction {signed.hash} reverted.")
-    return dict(receipt)
+    return receipt
+
+
+def wait_for_receipt(node: Node, signed: Signed) -> Mapping[str, Any] | None:
+    deadline, pause = time.monotonic() + MINING_SECONDS, 0.002
+    while time.monotonic() < deadline:
+        with suppress(NodeAway, RpcError):
+            if receipt := node.request("eth_getTransactionReceipt", signed.hash):
+                return dict(receipt)
+            if pause == LONGEST_PAUSE_SECONDS:
+                node.dislodge(signed.hash)
+                node.request("eth_sendRawTransaction", to_hex(signed.raw))
+        time.sleep(pause := min(2 * pause, LONGEST_PAUSE_SECONDS))
+    return None

@@ -160,9 +160,7 @@ def share_balances(conditional_tokens: Address, holdings: Sequence[tuple[Address
 
 def _change_set(factory: Address, function: str, owner: Address, change: SetChange, signature: str) -> Call:
     encoded = (from_hex(change.condition_id), *change[1:])
-    return call(
-        factory, function, ("address", owner), (_SET_CHANGE, encoded), (_SIGNATURE, _parts(signature))
-    )
+    return call(factory, function, ("address", owner), (_SET_CHANGE, encoded), (_SIGNATURE, _parts(signature)))
 
 
 def _parts(signature: str) -> tuple[bytes, bytes, int]:

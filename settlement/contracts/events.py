@@ -50,9 +50,7 @@ class Shape:
 
     def decode(self, origin: Origin, log: Mapping[str, Any]) -> ChainEvent:
         topics = b"".join(from_hex(topic) for topic in log["topics"][1:])
-        values = decode(self.types[: self.indexed], topics) + decode(
-            self.types[self.indexed :], from_hex(log["data"])
-        )
+        values = decode(self.types[: self.indexed], topics) + decode(self.types[self.indexed :], from_hex(log["data"]))
         return self.event(origin, *_as_we_keep_them(self.types, values))
 
 

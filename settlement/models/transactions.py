@@ -45,9 +45,7 @@ class OperatorTransaction(models.Model):
     class Meta:
         constraints = [models.UniqueConstraint(name="one_call_per_nonce", fields=["sender", "nonce"])]
         indexes = [
-            models.Index(
-                name="transaction_open", fields=["status", "id"], condition=Q(status__in=OPEN_STATUSES)
-            ),
+            models.Index(name="transaction_open", fields=["status", "id"], condition=Q(status__in=OPEN_STATUSES)),
         ]
 
     def __str__(self) -> str:

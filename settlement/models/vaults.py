@@ -9,9 +9,7 @@ class VaultState(models.Model):
 
     wallet = models.OneToOneField(Wallet, models.CASCADE, primary_key=True, related_name="vault_state")
     looked_up = models.BooleanField(default=False, help_text="Funds sent before it was seen were looked for.")
-    wanted = models.BooleanField(
-        default=False, help_text="Funds wait at its address, so it must be deployed."
-    )
+    wanted = models.BooleanField(default=False, help_text="Funds wait at its address, so it must be deployed.")
     deployed_block = models.BigIntegerField(null=True)
     exit_opens_at = models.DateTimeField(null=True, help_text="When the owner's notice to leave runs out.")
 

@@ -12,9 +12,7 @@ class Cursor(models.Model):
     target = models.BigIntegerField(help_text="The newest block that is deep enough to book.")
     checked_at = models.DateTimeField(help_text="When the watcher last heard from the chain.")
     behind_since = models.DateTimeField(null=True, help_text="Since when the chain is shorter than `number`.")
-    halted = models.CharField(
-        blank=True, help_text="Why the chain and the ledger cannot be trusted to agree."
-    )
+    halted = models.CharField(blank=True, help_text="Why the chain and the ledger cannot be trusted to agree.")
     mode_before_halt = models.CharField(blank=True, help_text="The trading mode to go back to.")
     operator_wei = models.DecimalField(max_digits=78, decimal_places=0, null=True)
 

@@ -65,9 +65,7 @@ class Operator:
         """The caller commits this before it calls `broadcast`, so that no signed bytes are ever forgotten."""
         assert transaction.nonce is not None
         chain_id = current_deployment().chain_id
-        signed = self.key.sign(
-            transaction.call, chain_id=chain_id, nonce=transaction.nonce, gas=gas, fees=fees
-        )
+        signed = self.key.sign(transaction.call, chain_id=chain_id, nonce=transaction.nonce, gas=gas, fees=fees)
         return Attempt.objects.create(
             transaction=transaction,
             hash=signed.hash,

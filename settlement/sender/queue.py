@@ -17,9 +17,7 @@ class Kind:
 
     name: str
 
-    def enqueue(
-        self, call: Call, subjects: Iterable[object], *, gas: int | None = None
-    ) -> OperatorTransaction:
+    def enqueue(self, call: Call, subjects: Iterable[object], *, gas: int | None = None) -> OperatorTransaction:
         """Queue a call, as part of the caller's transaction. A `gas` that is enough saves an estimate."""
         now = clock.now()
         return OperatorTransaction.objects.create(

@@ -42,9 +42,7 @@ def send(operator: Operator, transaction: OperatorTransaction, kind: Kind, *, no
     fees = operator.market.capped(fee_cap(transaction))
     with atomic():
         # The unique nonce and this condition hold even if two workers both think it is their turn.
-        claimed = OperatorTransaction.objects.filter(
-            pk=transaction.pk, status=TransactionStatus.QUEUED
-        ).update(
+        claimed = OperatorTransaction.objects.filter(pk=transaction.pk, status=TransactionStatus.QUEUED).update(
             status=TransactionStatus.SENT,
             sender=operator.key.address,
             nonce=nonce,
@@ -73,9 +71,7 @@ def handle_revert(transaction: OperatorTransaction, reason: str, kinds: Mapping[
 
 
 def _next_nonce(operator: Operator) -> int:
-    ours = OperatorTransaction.objects.filter(sender=operator.key.address).aggregate(last=Max("nonce"))[
-        "last"
-    ]
+    ours = OperatorTransaction.objects.filter(sender=operator.key.address).aggregate(last=Max("nonce"))["last"]
     return max(operator.unspent_nonce, 0 if ours is None else int(ours) + 1)
 
 

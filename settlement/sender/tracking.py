@@ -104,9 +104,7 @@ def _follow_foreign_nonce(operator: Operator, transaction: OperatorTransaction) 
         transaction.due_at = next_try()
         transaction.save(update_fields=["block_number", "tx_hash", "due_at"])
     elif transaction.due_at <= clock.now():
-        logger.warning(
-            "nonce_spent_elsewhere", extra={"transaction": transaction.pk, "nonce": transaction.nonce}
-        )
+        logger.warning("nonce_spent_elsewhere", extra={"transaction": transaction.pk, "nonce": transaction.nonce})
         _start_over(transaction)
 
 
@@ -139,6 +137,8 @@ def _push(operator: Operator, transaction: OperatorTransaction, kinds: Mapping[s
             OperatorTransaction.objects.filter(pk=transaction.pk).update(wants_higher_fee=False)
         if fees:
             attempt = operator.sign(transaction, gas=attempt.gas, fees=fees)
+    if not fees and attempt.nonce == operator.unspent_nonce:
+        operator.node.dislodge(attempt.hash)
     operator.broadcast(attempt)
 
 

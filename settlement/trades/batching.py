@@ -38,9 +38,7 @@ class MatchOrders(Kind):
     name = "match_orders"
 
     def enqueue_for(self, trades: Sequence[Trade]) -> None:
-        call = calls.batch_match_orders(
-            trades[0].market.exchange_address, [leg_of(trade) for trade in trades]
-        )
+        call = calls.batch_match_orders(trades[0].market.exchange_address, [leg_of(trade) for trade in trades])
         self.enqueue(call, [trade.id for trade in trades], gas=_gas_for(trades))
 
     def on_sent(self, transaction: OperatorTransaction, tx_hash: str) -> None:
@@ -129,9 +127,7 @@ def _with_orders(trades: QuerySet[Trade]) -> QuerySet[Trade]:
 def _by_gas(trades: Iterable[Trade]) -> Iterator[list[Trade]]:
     batch: list[Trade] = []
     for trade in trades:
-        if batch and (
-            len(batch) == calls.MAX_LEGS or _gas_for([*batch, trade]) > settings.EXCHANGE_BATCH_GAS
-        ):
+        if batch and (len(batch) == calls.MAX_LEGS or _gas_for([*batch, trade]) > settings.EXCHANGE_BATCH_GAS):
             yield batch
             batch = []
         batch.append(trade)

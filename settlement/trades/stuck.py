@@ -66,9 +66,7 @@ def raise_fee(*, trade: Trade, cap_gwei: Decimal | None = None) -> None:
     """Outbid the batch's last attempt. `cap_gwei` lets this batch, and those ahead of it, pass the usual cap."""
     batch = _unmined_carrier(trade)
     if cap_gwei is not None and not 0 < cap_gwei <= HIGHEST_CAP_GWEI:
-        raise InvalidInput(
-            "invalid_amounts", f"The cap must be above 0 and at most {HIGHEST_CAP_GWEI:,} gwei."
-        )
+        raise InvalidInput("invalid_amounts", f"The cap must be above 0 and at most {HIGHEST_CAP_GWEI:,} gwei.")
     cap = fee_cap(batch) if cap_gwei is None else int(cap_gwei * GWEI)
     last = batch.attempts.latest("id").fees
     if outbid(last, Fees(0, 0), cap=cap) is None:
@@ -78,9 +76,7 @@ def raise_fee(*, trade: Trade, cap_gwei: Decimal | None = None) -> None:
             f"which the cap of {cap / GWEI:g} gwei forbids. Give a higher cap.",
         )
     # It cannot be mined before the nonces ahead of it.
-    ahead = OperatorTransaction.objects.filter(
-        status=TransactionStatus.SENT, block_number=None, nonce__lte=batch.nonce
-    )
+    ahead = OperatorTransaction.objects.filter(status=TransactionStatus.SENT, block_number=None, nonce__lte=batch.nonce)
     ahead.update(wants_higher_fee=True, due_at=clock.now(), **({"fee_cap": cap} if cap_gwei else {}))
 
 
@@ -94,9 +90,7 @@ def abandon(*, trade: Trade) -> None:
 
 
 def _carrier(trade: Trade) -> OperatorTransaction | None:
-    unfinished = OperatorTransaction.objects.filter(
-        status__in=OPEN_STATUSES, subjects__contains=[str(trade.id)]
-    )
+    unfinished = OperatorTransaction.objects.filter(status__in=OPEN_STATUSES, subjects__contains=[str(trade.id)])
     return unfinished.filter(kind__in=(MATCH_ORDERS.name, FAIL_TRADE.name)).order_by("id").last()
 
 
@@ -134,7 +128,5 @@ def _explain(trade: Trade, batch: OperatorTransaction | None, attempts: list[Att
             Answer.NO_GAS_MONEY: f"Send gas money to {batch.sender}.",
             Answer.UNDERPRICED: "Raise the fee.",
         }
-        return f"The node refuses it: {error}", cures.get(
-            classify(error), "Rebroadcast it, or use another node."
-        )
+        return f"The node refuses it: {error}", cures.get(classify(error), "Rebroadcast it, or use another node.")
     return batch.problem or "The node has it, but it is not being mined.", "Raise the fee."

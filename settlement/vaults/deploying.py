@@ -43,9 +43,7 @@ def look_up_new_wallets(node: Node, *, recent_only: bool = True) -> bool:
     if block < heard_of:
         return False
     owners = [wallet for wallet in wallets if not wallet.is_fee_account]
-    balances = node.read_many(
-        [calls.balance_of(current_deployment().collateral, w.vault) for w in owners], block
-    )
+    balances = node.read_many([calls.balance_of(current_deployment().collateral, w.vault) for w in owners], block)
     with_shares = set(
         ParkedShares.objects.filter(address__in=[w.vault for w in owners]).values_list("address", flat=True)
     )
@@ -69,6 +67,4 @@ def deploy_wanted_vaults() -> None:
 
 def _mark(wallet_ids: Iterable[int], flag: str) -> None:
     rows = [VaultState(wallet_id=wallet_id, **{flag: True}) for wallet_id in sorted(set(wallet_ids))]
-    VaultState.objects.bulk_create(
-        rows, update_conflicts=True, update_fields=[flag], unique_fields=["wallet"]
-    )
+    VaultState.objects.bulk_create(rows, update_conflicts=True, update_fields=[flag], unique_fields=["wallet"])

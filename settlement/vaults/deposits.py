@@ -33,9 +33,7 @@ class DepositBookkeeper(Bookkeeper[VaultEvent]):
         wallet_ids = _wallet_ids(events)
         early = [event for event in events if isinstance(event, ArrivedEarly)]
         _park(early)
-        want_vaults(
-            Wallet.objects.filter(vault__in={event.to for event in early}).values_list("pk", flat=True)
-        )
+        want_vaults(Wallet.objects.filter(vault__in={event.to for event in early}).values_list("pk", flat=True))
         opened = [event.vault for event in events if isinstance(event, VaultDeployed)]
         parked = list(ParkedShares.objects.filter(address__in=opened))
         assets = {event.asset for event in events if isinstance(event, Deposited)} | {p.asset for p in parked}

@@ -34,9 +34,7 @@ class ExitBookkeeper(Bookkeeper[ExitEvent]):
                 _note_notice(wallet_id, event)
             elif asset := _asset_of(event):
                 with open_journal([wallet_id], [asset]) as journal:
-                    debit(
-                        journal, Cause(CauseKind.VAULT_EXIT, event.reference), wallet_id, asset, event.amount
-                    )
+                    debit(journal, Cause(CauseKind.VAULT_EXIT, event.reference), wallet_id, asset, event.amount)
 
 
 def cancel_leavers_orders() -> None:

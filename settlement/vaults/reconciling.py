@@ -55,9 +55,7 @@ def _ledger_holdings() -> Counter[Holding]:
     """On chain, the fees of every market are already in the house's vault."""
     house = vault_of(current_deployment().house)
     holdings: Counter[Holding] = Counter()
-    rows = Balance.objects.values_list(
-        "wallet__vault", "wallet__is_fee_account", "asset", "available", "locked"
-    )
+    rows = Balance.objects.values_list("wallet__vault", "wallet__is_fee_account", "asset", "available", "locked")
     for vault, is_fee_account, asset, available, locked in rows.iterator():
         holdings[house if is_fee_account else vault, asset] += available + locked
     for vault, asset, amount in Unbooked.objects.values_list("wallet__vault", "asset", "amount"):
@@ -74,8 +72,6 @@ def _chain_holdings(node: Node, holdings: list[Holding], block: int) -> Iterator
     shares = [holding for holding in holdings if holding[1] != USDC]
     for start in range(0, len(shares), HOLDINGS_PER_CALL):
         group = shares[start : start + HOLDINGS_PER_CALL]
-        call = calls.share_balances(
-            deployment.conditional_tokens, [(vault, int(token)) for vault, token in group]
-        )
+        call = calls.share_balances(deployment.conditional_tokens, [(vault, int(token)) for vault, token in group])
         (answer,) = node.read_many([call], block)
         yield from zip(group, decode(["uint256[]"], answer)[0] if answer else [0] * len(group), strict=True)

@@ -57,11 +57,7 @@ def sift(events: Sequence[ChainEvent]) -> Iterator[ChainEvent]:
     deployment = current_deployment()
     contracts = {deployment.exchange, deployment.neg_risk_exchange, deployment.conditional_tokens}
     moved = [
-        [
-            m
-            for m in _movements(event)
-            if m.amount and not {m.sender, m.to} & contracts and m.to != ZERO_ADDRESS
-        ]
+        [m for m in _movements(event) if m.amount and not {m.sender, m.to} & contracts and m.to != ZERO_ADDRESS]
         for event in events
     ]
     addresses = {address for each in moved for m in each for address in (m.sender, m.to) if address}

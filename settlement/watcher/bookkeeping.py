@@ -44,9 +44,7 @@ class Books:
     def __init__(self, events: Iterable[ChainEvent], bookkeepers: Iterable[Bookkeeper[Any]]) -> None:
         by_type = {event_type: keeper for keeper in bookkeepers for event_type in keeper.events}
         kept = [event for event in events if type(event) in by_type]
-        self._runs = [
-            (keeper, list(run)) for keeper, run in groupby(kept, lambda event: by_type[type(event)])
-        ]
+        self._runs = [(keeper, list(run)) for keeper, run in groupby(kept, lambda event: by_type[type(event)])]
         self._locks = [
             keeper.locks([event for event in kept if by_type[type(event)] is keeper])
             for keeper in {keeper for keeper, _ in self._runs}

@@ -14,9 +14,7 @@ from settlement.models import AlarmCode, Cursor
 def halt(reason: str) -> None:
     if Cursor.objects.filter(halted="").update(halted=reason, mode_before_halt=trading_mode()):
         set_trading_mode(mode=TradingMode.CANCEL_ONLY)
-        raise_alarm(
-            AlarmCode.CHAIN_DIVERGED, f"{reason} Trading and withdrawals wait for `exchange recover_chain`."
-        )
+        raise_alarm(AlarmCode.CHAIN_DIVERGED, f"{reason} Trading and withdrawals wait for `exchange recover_chain`.")
 
 
 @transaction.atomic

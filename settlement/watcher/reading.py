@@ -36,9 +36,7 @@ class Reader:
         self.node = node
         self._span: int = settings.EXCHANGE_LOG_RANGE_BLOCKS
         self._shapes = {
-            (getattr(deployment, emitter), shape.topic): shape
-            for shape in SHAPES
-            for emitter in shape.emitters
+            (getattr(deployment, emitter), shape.topic): shape for shape in SHAPES for emitter in shape.emitters
         }
         self._blooms = [_bloom_of(address) | _bloom_of(topic) for address, topic in self._shapes]
         self._filter = {
@@ -55,9 +53,7 @@ class Reader:
                 if not stretch.headers:
                     raise Forked
                 break
-            logs = (
-                self._receipts_logs(header) if served is None else self._vouch(header, served[header.number])
-            )
+            logs = self._receipts_logs(header) if served is None else self._vouch(header, served[header.number])
             if logs is None:
                 break
             stretch.headers.append(header)
@@ -73,9 +69,7 @@ class Reader:
         while True:
             last = min(first + self._span - 1, until)
             try:
-                logs = self.node.request(
-                    "eth_getLogs", {**self._filter, "fromBlock": hex(first), "toBlock": hex(last)}
-                )
+                logs = self.node.request("eth_getLogs", {**self._filter, "fromBlock": hex(first), "toBlock": hex(last)})
             except (RpcError, NodeAway) as error:
                 # Providers word their limits in many ways, and some just time out.
                 self._span = max((last - first + 1) // 2, 1)

@@ -278,9 +278,7 @@ def test_short_gas_reverts_the_batch_and_never_fails_a_leg(t):
 def test_a_token_that_calls_back_cannot_reenter_even_as_the_operator(issued_contracts):
     t = set_table(issued_contracts)
     contracts, token = t.contracts, t.contracts.deployment.collateral
-    one = leg(
-        t.alice.buy(t.yes, 10 * U, paying=4 * U), t.bob.sell(t.yes, 10 * U, getting=4 * U), 5 * U, 2 * U
-    )
+    one = leg(t.alice.buy(t.yes, 10 * U, paying=4 * U), t.bob.sell(t.yes, 10 * U, getting=4 * U), 5 * U, 2 * U)
     batch = calls.batch_match_orders(contracts.deployment.exchange, [one])
     contracts.send(ADMIN, contracts.call("exchange", "setOperator", token))
     contracts.send(ADMIN, contracts.call("collateral", "setHook", batch.to, batch.data))

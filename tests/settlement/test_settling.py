@@ -28,9 +28,7 @@ def test_addresses_and_ids_computed_off_chain_are_the_contracts_own(chain):
     rng = random.Random(1)
     for owner in (f"0x{rng.getrandbits(bits):040x}" for bits in (8, 160, 160)):
         assert vault_of(owner) == chain.vault_of(owner)
-    market = create_market(
-        draft=MarketDraft("MANY", "Many?", tuple(f"No. {n}" for n in range(12)), MarketRules())
-    )
+    market = create_market(draft=MarketDraft("MANY", "Many?", tuple(f"No. {n}" for n in range(12)), MarketRules()))
     condition, oracle = market.condition, chain.deployment.oracle
     on_chain = chain.read("conditional_tokens", "getConditionId", oracle, condition.question_id, 12)
     assert condition_hash(oracle, condition.question_id, 12) == "0x" + on_chain.hex()

@@ -122,9 +122,7 @@ def test_split_and_merge_trade_collateral_for_whole_sets(contracts, alice):
     contracts.send(OPERATOR, alice.set_change("merge", condition, 4 * U)[1])
     assert [alice.cash, *map(alice.shares, condition.tokens)] == [994 * U, 6 * U, 6 * U, 6 * U]
     assert failure(contracts, alice.set_change("merge", condition, U, partition=[1, 2])) == "InvalidPartition"
-    assert (
-        failure(contracts, alice.set_change("merge", condition, U, signed_as="split")) == "InvalidSignature"
-    )
+    assert failure(contracts, alice.set_change("merge", condition, U, signed_as="split")) == "InvalidSignature"
     assert failure(contracts, alice.set_change("merge", condition, 7 * U)) == "TransferFailed"
     assert failure(contracts, alice.set_change("convert", condition, U)) == "InvalidPartition"
 

@@ -1,5 +1,6 @@
 """The real contracts on Anvil, driven from outside the exchange, as their users would."""
 
+import time
 from functools import cache
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from web3 import Web3
 
 from exchange.evm import from_hex, to_hex
 from settlement.chain.deploy import deploy_contracts
-from settlement.chain.direct import transact
+from settlement.chain.direct import transact, wait_for_receipt
 from settlement.chain.fees import GWEI, Fees
 from settlement.chain.keys import Key, embedded_key
 from settlement.chain.node import Node, Reverted
@@ -21,6 +22,7 @@ from settlement.contracts.events import SHAPES, Origin
 
 OPERATOR = embedded_key("operator")
 ADMIN = embedded_key("admin")
+GENEROUS_FEES = Fees(100 * GWEI, GWEI)
 TEST_SOURCES = Path(__file__).parents[1] / "settlement" / "contracts"
 _SOURCES = {
     "exchange": "CTFExchange",
@@ -75,6 +77,8 @@ class Contracts:
     @classmethod
     def deploy(cls, url, *, issued_collateral=False):
         node = Node([url])
+        # EIP-2935's store of block hashes makes each block slower to mine than the last.
+        node.request("anvil_setCode", "0x0000f90827f1c53a10cb7a02335b175320002935", "0x")
         for key in (OPERATOR, ADMIN):
             node.request("anvil_setBalance", key.address, hex(10**24))
         collateral = None
@@ -102,22 +106,22 @@ class Contracts:
         values = [value.lower() if isinstance(value, str) else value for value in values]
         return values[0] if len(values) == 1 else values
 
-    def broadcast(self, key, call, *, gas=12_000_000, nonce=None, fees=Fees(100 * GWEI, GWEI)):  # noqa: B008
+    def broadcast(self, key, call, *, gas=12_000_000, nonce=None):
         if key != OPERATOR:
             self.node.request("anvil_setBalance", key.address, hex(10**24))
         nonce = self.node.nonce(key.address, "pending") if nonce is None else nonce
-        signed = key.sign(call, chain_id=self.deployment.chain_id, nonce=nonce, gas=gas, fees=fees)
-        return self.node.request("eth_sendRawTransaction", to_hex(signed.raw))
+        signed = key.sign(call, chain_id=self.deployment.chain_id, nonce=nonce, gas=gas, fees=GENEROUS_FEES)
+        self.node.request("eth_sendRawTransaction", to_hex(signed.raw))
+        if not self.node.request("anvil_getAutomine"):
+            self.mine()
+        return signed
 
     def receipt(self, tx_hash):
-        while (receipt := self.node.request("eth_getTransactionReceipt", tx_hash)) is None:
-            if not self.node.request("anvil_getAutomine"):
-                self.mine()
-        return receipt
+        return self.node.request("eth_getTransactionReceipt", tx_hash)
 
     def send(self, key, call, **options):
         """Mine a call that must succeed, and return the events of our own contracts."""
-        receipt = self.receipt(self.broadcast(key, call, **options))
+        receipt = wait_for_receipt(self.node, self.broadcast(key, call, **options))
         assert receipt["status"] == "0x1", self.refusal(key, call)
         return self.events(receipt)
 
@@ -139,7 +143,15 @@ class Contracts:
             return error.reason
         return None
 
+    def let_anvil_mine(self):
+        """It answers a broadcast a moment before it has mined it."""
+        for _ in range(400):
+            if self.node.request("txpool_status")["pending"] == "0x0" or not self.node.request("anvil_getAutomine"):
+                return
+            time.sleep(0.005)
+
     def mine(self, blocks=1):
+        self.let_anvil_mine()
         self.node.request("anvil_mine", hex(blocks), "0x0")
 
     def automine(self, on):

@@ -5,14 +5,15 @@ from eth_account import Account
 from exchange import clock
 from markets.drafts import MarketDraft, MarketRules
 from markets.listing import create_market
+from orders.models import Trade
 from settlement import rounds
 from settlement.audit import run_audit
-from settlement.models import Cursor, OperatorTransaction
+from settlement.models import Alarm, Cursor, OperatorTransaction
 from settlement.models.transactions import OPEN_STATUSES
 from settlement.watcher import following
 from tests.support.chain import Contracts, key_named
 from tests.support.services import wait_until
-from tests.support.trading import Trader, micros
+from tests.support.trading import NO, YES, Trader, micros
 
 
 class ChainTrader(Trader):
@@ -35,6 +36,7 @@ class ChainExchange(Contracts):
 
     def watch(self):
         """Book all that the watcher can."""
+        self.let_anvil_mine()
         following.current_watcher()._idle_at = None
         while rounds.watch():
             pass
@@ -49,9 +51,7 @@ class ChainExchange(Contracts):
             self.turn()
             if before == self._progress() and not self.open_transactions():
                 return
-        raise AssertionError(
-            f"still waiting: {list(self.open_transactions().values('kind', 'status', 'problem'))}"
-        )
+        raise AssertionError(f"still waiting: {list(self.open_transactions().values('kind', 'status', 'problem'))}")
 
     def open_transactions(self):
         return OperatorTransaction.objects.filter(status__in=OPEN_STATUSES)
@@ -81,3 +81,32 @@ class ChainExchange(Contracts):
     def problems(self):
         """What `audit` finds."""
         return run_audit().problems
+
+    def alarms(self):
+        return set(Alarm.objects.values_list("code", flat=True))
+
+
+class Table:
+    def __init__(self, chain):
+        self.chain = chain
+        self.market = chain.list_market()
+        self.alice, self.bob = chain.traders(self.market, "alice", "bob")
+
+    def trade(self):
+        """Alice pays 6 for 10 NO, and Bob 4 for 10 YES."""
+        self.alice.buy(NO, "10", at="0.6")
+        return Trade.objects.get(pk=self.bob.buy(YES, "10", at="0.4")["trades"][0]["id"])
+
+    def statuses(self):
+        return list(Trade.objects.order_by("id").values_list("status", flat=True))
+
+    def assert_settled(self, count, *, failed=0):
+        """So many trades went through, once each, and the ledger and the chain decided each alike."""
+        trades = list(Trade.objects.all())
+        assert sorted(self.statuses()) == ["settled"] * count + ["settlement_failed"] * failed
+        for trade in trades:
+            assert self.chain.read("exchange", "decisions", trade.id.int) == (1 if trade.status == "settled" else 2)
+            assert trade.id in {event.trade_id for event in self.chain.events(self.chain.receipt(trade.tx_hash))}
+        assert (self.bob.cash, self.bob.shares(YES)) == ((str(1000 - 4 * count), "0"), (str(10 * count), "0"))
+        assert self.chain.shares(self.bob.vault, self.market.token_ids[YES]) == micros(10 * count)
+        assert self.chain.problems() == []

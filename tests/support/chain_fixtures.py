@@ -11,7 +11,8 @@ from settlement.chain import node
 from settlement.provisioning import start_watching
 from settlement.watcher import following
 from tests.support.chain import Contracts
-from tests.support.chain_exchange import ChainExchange
+from tests.support.chain_exchange import ChainExchange, Table
+from tests.support.chain_proxy import FaultyProxy
 
 
 @pytest.fixture(scope="session")
@@ -53,6 +54,21 @@ def chain(db, contracts, settings):
 @pytest.fixture
 def issued_chain(db, issued_contracts, settings):
     return _exchange_on(issued_contracts, settings)
+
+
+@pytest.fixture
+def proxy(chain, settings, monkeypatch):
+    """Stands between the exchange and `chain`'s node. The test's own calls pass it by."""
+    monkeypatch.setattr(node, "FIRST_REST_SECONDS", 0)
+    with FaultyProxy(chain.url) as proxy:
+        settings.EXCHANGE_RPC_URLS = [proxy.url]
+        yield proxy
+
+
+@pytest.fixture
+def table(chain):
+    """An open market on `chain`, and two traders with 1,000 USDC each."""
+    return Table(chain)
 
 
 def _exchange_on(deployed, settings):

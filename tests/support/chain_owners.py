@@ -13,6 +13,8 @@ from tests.support.chain import OPERATOR, key_named, sign_typed
 
 U = 1_000_000
 NEVER = 2**40
+# Holds shares outside any vault.
+WHALE = key_named("whale")
 _ORDER_FIELDS = [
     ("uint256", "salt"),
     ("address", "maker"),
@@ -81,9 +83,7 @@ class Owner:
         return self._order(token, shares, getting, 1, **fields)
 
     def _order(self, token, gives, gets, kind, *, signed_by=None, exchange="exchange", **fields):
-        order = OrderStruct(
-            next(_salts), self.vault, self.address, ZERO_ADDRESS, token, gives, gets, 0, 0, kind, 1
-        )
+        order = OrderStruct(next(_salts), self.vault, self.address, ZERO_ADDRESS, token, gives, gets, 0, 0, kind, 1)
         order = order._replace(**fields)
         domain = self.contracts.domain("PredictStreet", getattr(self.contracts.deployment, exchange))
         triples = [(*field, value) for field, value in zip(_ORDER_FIELDS, order, strict=True)]
@@ -111,3 +111,20 @@ class Owner:
 
     def split(self, condition, amount, **options):
         return self.contracts.send(OPERATOR, self.set_change("split", condition, amount, **options)[1])
+
+
+def give_whale_sets(chain, market, amount):
+    tokens = chain.deployment.conditional_tokens
+    chain.mint(WHALE.address, amount)
+    chain.send(WHALE, chain.call("collateral", "approve", tokens, amount))
+    split = chain.deployment.collateral, bytes(32), market.condition.hash, market.index_sets, amount
+    chain.send(WHALE, chain.call("conditional_tokens", "splitPosition", *split))
+
+
+def send_shares(chain, to, *amounts_of):
+    tokens, amounts = [int(token) for token, _ in amounts_of], [amount for _, amount in amounts_of]
+    if len(tokens) == 1:
+        call = chain.call("conditional_tokens", "safeTransferFrom", WHALE.address, to, *tokens, *amounts, b"")
+    else:
+        call = chain.call("conditional_tokens", "safeBatchTransferFrom", WHALE.address, to, tokens, amounts, b"")
+    chain.send(WHALE, call)

@@ -15,9 +15,7 @@ class Command(ExchangeCommand):
 
     def add_options(self, parser: CommandParser) -> None:
         parser.add_argument("--admin", required=True, help="Who can pause, and replace the operator.")
-        parser.add_argument(
-            "--house", help="Who owns the fees. Default: EXCHANGE_HOUSE_ADDRESS, or the admin."
-        )
+        parser.add_argument("--house", help="Who owns the fees. Default: EXCHANGE_HOUSE_ADDRESS, or the admin.")
         collateral = parser.add_mutually_exclusive_group(required=True)
         collateral.add_argument("--collateral", help="The address of a token with 6 decimals, such as USDC.")
         collateral.add_argument(

@@ -1,0 +1,48 @@
+"""A worker that dies at any step between a match and its confirmation."""
+
+import itertools
+from contextlib import suppress
+
+from django.db import connection
+
+from settlement.chain.node import Endpoint
+
+
+class Crash(BaseException):
+    """Nothing in the exchange catches it."""
+
+
+def test_a_crash_before_or_after_every_write_and_request_changes_only_timing(chain, table, monkeypatch):
+    left = None
+
+    def step(run):
+        """The crash comes as the countdown ends: just before a step, or just after it."""
+        nonlocal left
+        result = None
+        for moment in ("before", "after"):
+            if left is not None and (left := left - 1) <= 0:
+                raise Crash
+            if moment == "before":
+                result = run()
+        return result
+
+    def on_query(execute, sql, *arguments):
+        run = lambda: execute(sql, *arguments)  # noqa: E731
+        return run() if sql.startswith("SELECT") and left != 0 else step(run)
+
+    request = Endpoint.request
+    monkeypatch.setattr(Endpoint, "request", lambda *arguments: step(lambda: request(*arguments)))
+
+    for trades in itertools.count(1):
+        table.trade()
+        left = trades
+        with suppress(Crash), connection.execute_wrapper(on_query):
+            chain.turn()
+        survived, left = left > 0, None
+        # The dead worker's session ends, and its locks with it.
+        connection.close()
+        chain.until(lambda: not chain.open_transactions() and set(table.statuses()) == {"settled"})
+        if survived:
+            break
+    assert trades > 40
+    table.assert_settled(trades)
