@@ -70,7 +70,9 @@ class Wire:
 
     async def drained(self) -> None:
         """For a sender that can choose its own pace."""
-        await self._writable.wait()
+        # The backlog may fill the buffer again before a waiter gets its turn.
+        while not self._writable.is_set():
+            await self._writable.wait()
 
     def close(self, code: CloseCode, reason: str) -> None:
         if not self.is_open:
