@@ -24,7 +24,7 @@ class Listing(TypedDict):
 class LimitedView(APIView):
     """Counts each request against a limit, and reports it in the answer's headers."""
 
-    metadata_class = None
+    http_method_names = ["get", "head", "post", "delete"]
 
     def initial(self, request: Request, *args: Any, **kwargs: Any) -> None:
         super().initial(request, *args, **kwargs)
@@ -51,8 +51,6 @@ class PublicView(LimitedView):
 
 
 class PartnerView(LimitedView):
-    http_method_names = ["get", "head", "post", "delete"]
-
     # None lets in a key with any scope.
     scope: ClassVar[Scope | None]
     limit: ClassVar[limits.Limit] = limits.READS

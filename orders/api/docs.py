@@ -25,8 +25,7 @@ class OpenApi(PublicView):
         return Response(openapi())
 
 
-class Docs(SpectacularSwaggerView):
-    http_method_names = ["get", "head"]
+class Docs(PublicView, SpectacularSwaggerView):
     url = "/api/schema"
     schema = None
 
