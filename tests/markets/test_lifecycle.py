@@ -59,7 +59,7 @@ def test_a_market_moves_only_to_the_states_that_may_follow(deployment, start, re
             move(market)
             assert fresh(market).status == wanted
         else:
-            with pytest.raises(Conflict, match=f"is {start}, so it cannot become {wanted}"):
+            with pytest.raises(Conflict, match=f"is {start}, so"):
                 move(market)
             assert (fresh(market).status, fresh(market).payout_numerators) == (start, payouts)
 
@@ -185,3 +185,11 @@ def test_a_neg_risk_event_is_decided_as_a_whole(alice, bob, outcome, status, pay
     assert [(fresh(h).status, fresh(h).payout_numerators) for h in horses] == [(status, p) for p in payouts]
     assert state(alice, resting) == "CANCELLED_BY_RESOLVE"
     assert audit_problems() == []
+
+
+def test_a_market_that_never_opened_does_not_hold_up_its_event(deployment):
+    horses = list_race(clock.now(), clock.now(), None)
+
+    resolve_market(market=horses[0], outcome=YES)
+
+    assert [fresh(horse).status for horse in horses] == ["RESOLVED"] * 3

@@ -1,6 +1,9 @@
 """Shortcuts to the services, for tests that need many orders or must play the chain's part."""
 
 import secrets
+from contextlib import contextmanager
+
+from django.db import connection
 
 from apikeys.authentication import authenticate
 from orders.core.terms import Side, SignedOrder, Terms, signed_amounts
@@ -50,3 +53,15 @@ def settle(trade):
 def fail(trade, *, blaming=None, expired=False):
     failure = Failure("OrderExpired" if expired else "Refused", blaming and blaming["orderHash"], expired)
     decide_trades(verdicts=[Verdict(Trade.objects.get(pk=trade["id"]).id, failure=failure)])
+
+
+@contextmanager
+def writes_failing(table, where):
+    """A fault: the database refuses to store such rows."""
+    with connection.cursor() as cursor:
+        cursor.execute(f"ALTER TABLE {table} ADD CONSTRAINT fault CHECK (NOT ({where})) NOT VALID")
+    try:
+        yield
+    finally:
+        with connection.cursor() as cursor:
+            cursor.execute(f"ALTER TABLE {table} DROP CONSTRAINT fault")

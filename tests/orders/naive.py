@@ -150,7 +150,8 @@ class Exchange:
         would_take = self._would_take(order)
         self.orders.append(order)
         if order.market.delay and would_take:
-            order.due = self.now + order.market.delay
+            # Stopping at one of its own orders would be a way to back out.
+            order.due, order.self_trade = self.now + order.market.delay, "cancel_resting"
         else:
             self._arrive(order)
         return set()

@@ -6,10 +6,10 @@ from ledger.models import Wallet
 from ledger.wallets import set_kyc
 from markets.lifecycle import set_trading_mode, update_market
 from markets.states import TradingMode
-from orders.market_control import set_banned
+from orders.market_control import close_market, set_banned
 from orders.models import Order
 from tests.orders.answers import fills, refusal, rejection, state
-from tests.orders.direct import settle_everything
+from tests.orders.direct import bid_many, settle_everything
 from tests.support.trading import NO, YES, Trader, audit_problems, list_market, micros
 
 
@@ -74,8 +74,7 @@ def test_the_position_limit_counts_shares_held_in_flight_and_bid_for(market, ali
 
 
 def test_a_wallet_with_10000_live_orders_may_replace_one_but_not_add_one(alice):
-    # The audit checks this count against the orders themselves.
-    Wallet.objects.filter(pk=alice.wallet.pk).update(live_orders=9_999)
+    bid_many(alice, 9_999, YES, "1", at="0.01")
     last = alice.buy(YES, "1", at="0.1")
 
     assert rejection(alice.buy(YES, "1", at="0.1")) == "too_many_orders"
@@ -84,6 +83,10 @@ def test_a_wallet_with_10000_live_orders_may_replace_one_but_not_add_one(alice):
     assert replacement["status"] == "OPEN"
     alice.cancel(replacement)
     assert alice.buy(YES, "1", at="0.1")["status"] == "OPEN"
+
+    # So many orders are ended in several writes, which must add up.
+    close_market(market=alice.market)
+    assert (alice.cash, audit_problems()) == (("1000", "0"), [])
 
 
 def test_a_ban_cancels_the_wallets_orders_everywhere_and_stops_new_ones(alice, bob):

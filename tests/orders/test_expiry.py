@@ -1,10 +1,12 @@
 """Orders that end because time passed: by their own expiry, or by a missed heartbeat."""
 
 import pytest
+from django.db import DatabaseError
 
 from exchange import clock
 from orders.sweeping import expire_orders, fire_heartbeats
 from tests.orders.answers import fills, refusal, state
+from tests.orders.direct import writes_failing
 from tests.support.trading import NO, YES, audit_problems, list_market
 
 
@@ -101,3 +103,19 @@ def test_a_renewal_that_comes_too_late_saves_nothing_even_before_the_sweep(alice
     fire_heartbeats()
 
     assert state(alice, resting) == "CANCELLED heartbeat"
+
+
+@pytest.mark.parametrize(("sweep", "ending"), [(expire_orders, "EXPIRED"), (fire_heartbeats, "CANCELLED heartbeat")])
+def test_a_fault_in_one_market_does_not_stop_a_sweep_of_the_others(market, alice, bob, wait, sweep, ending):
+    stuck = alice.buy(YES, "10", at="0.4", expiry=after(1))
+    other = bob.buy(YES, "10", at="0.4", expiry=after(2), market=list_market())
+    arm(alice, 1)
+    arm(bob, 2)
+    wait(2)
+
+    with writes_failing("orders_order", f"market_id = {market.pk}"), pytest.raises(DatabaseError, match="fault"):
+        sweep()
+
+    assert (state(alice, stuck), state(bob, other)) == ("OPEN", ending)
+    sweep()
+    assert state(alice, stuck) == ending

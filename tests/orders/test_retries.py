@@ -1,7 +1,7 @@
 """A request may be sent again at any time, and a failed one leaves nothing behind."""
 
 import pytest
-from django.db import DatabaseError, connection
+from django.db import DatabaseError
 
 from orders.core.terms import Side, Terms
 from orders.market_control import resolve_market
@@ -9,7 +9,7 @@ from orders.models import Order
 from orders.placing import place_order
 from orders.sweeping import prune_receipts
 from tests.orders.answers import rejection, state
-from tests.orders.direct import actor_of, submission_of
+from tests.orders.direct import actor_of, submission_of, writes_failing
 from tests.support.trading import NO, YES, audit_problems, micros
 
 
@@ -77,22 +77,11 @@ def test_a_retry_after_its_receipt_is_pruned_is_still_no_second_order(alice, wai
     assert send(alice, body).json()["code"] == "duplicate_order"
 
 
-@pytest.fixture
-def trades_of_seven_fail(db):
-    with connection.cursor() as cursor:
-        cursor.execute("ALTER TABLE orders_trade ADD CONSTRAINT fault CHECK (quantity <> 7000000)")
-    yield
-    with connection.cursor() as cursor:
-        cursor.execute("ALTER TABLE orders_trade DROP CONSTRAINT fault")
-
-
-def test_when_a_trade_cannot_be_written_the_maker_keeps_its_size_and_place(
-    market, alice, bob, carol, trades_of_seven_fail
-):
+def test_when_a_trade_cannot_be_written_the_maker_keeps_its_size_and_place(market, alice, bob, carol):
     first, second = alice.buy(YES, "10", at="0.5"), bob.buy(YES, "10", at="0.5")
     seven = Terms(side=Side.BUY, outcome=NO, price=micros("0.5"), quantity=micros("7"))
 
-    with pytest.raises(DatabaseError, match="fault"):
+    with writes_failing("orders_trade", "true"), pytest.raises(DatabaseError, match="fault"):
         place_order(actor=actor_of(carol), submission=submission_of(market, seven))
 
     assert (alice.order(first)["remainingQty"], carol.cash) == ("10", ("1000", "0"))

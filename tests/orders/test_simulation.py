@@ -167,7 +167,7 @@ class Simulation:
             expiry=choose([0, 0, 0, self.model.now + self.random.randint(1, 12)]),
             time_in_force=tif,
             post_only=tif == TimeInForce.GTC and self.random.random() < 0.15,
-            self_trade=choose([SelfTrade.CANCEL_RESTING] * 2 + [SelfTrade.CANCEL_INCOMING] * (not market.delay)),
+            self_trade=choose([SelfTrade.CANCEL_RESTING] * 2 + [SelfTrade.CANCEL_INCOMING]),
         )
         submission = submission_of(self.markets[market.name], terms)
         order = naive.Order(
