@@ -5,8 +5,11 @@ from exchange import clock
 from exchange.ids import new_id
 from markets.drafts import MarketDraft, MarketRules
 from markets.listing import create_event, create_market
+from orders.api.docs import openapi
 from orders.models import Order
 from tests.support.api import get
+from tests.support.chain import key_named
+from tests.support.funds import Holder
 from tests.support.trading import NO, YES, list_market
 
 # Each list, with its rows' name and the field that tells them apart.
@@ -17,6 +20,8 @@ LISTS = {
     "me/positions": ("positions", "tokenId"),
     "me/balance-events": ("events", "id"),
     "me/fees": ("ledger", "id"),
+    "me/withdrawals": ("withdrawals", "digest"),
+    "me/vault-operations": ("operations", "digest"),
     "markets": ("markets", "symbol"),
     "markets/BUSY/trades": ("trades", "id"),
     "events": ("events", "id"),
@@ -41,10 +46,20 @@ def trade(maker, taker, market=None):
     return taker.buy(YES, "1", at="0.5", market=market)["trades"][0]["id"]
 
 
-def count_queries(trader, route, limit):
+def count_queries(trader, route, **query):
     with CaptureQueriesContext(connection) as queries:
-        assert len(get(f"/api/{route}", trader, limit=limit)[LISTS[route][0]]) == limit
+        get(f"/api/{route}", trader, **query)
+    assert len(queries) > 0
     return len(queries)
+
+
+def test_every_list_that_pages_is_tested_here():
+    paged = {
+        path.removeprefix("/api/").format(symbol="BUSY")
+        for path, operations in openapi()["paths"].items()
+        if any(parameter["name"] == "cursor" for parameter in operations.get("get", {}).get("parameters", ()))
+    }
+    assert paged == {*LISTS, "me/balances"}
 
 
 def test_trades_of_one_instant_come_once_each_while_more_arrive(alice, bob, wait):
@@ -64,7 +79,9 @@ def test_a_cursor_outlives_the_row_that_it_points_at(alice):
     assert ([order["id"] for order in rest["orders"]], rest["nextCursor"]) == ([oldest["orderId"]], None)
 
 
-def test_every_list_pages_whole_at_a_cost_that_does_not_grow_with_the_page(alice, bob):
+def test_every_list_pages_whole_at_a_cost_that_does_not_grow_with_the_page(bob):
+    alice = Holder(None, key_named("alice"))
+    alice.fund("1000")
     rules = MarketRules(opens_at=clock.now(), fee_taker_bps=100, maker_rebate_bps=5000)
     busy = list_market("BUSY")
     for number in range(6):
@@ -73,12 +90,14 @@ def test_every_list_pages_whole_at_a_cost_that_does_not_grow_with_the_page(alice
         trade(alice, bob, busy)
         trade(*((alice, bob) if number % 2 else (bob, alice)), market)
         alice.buy(YES, "1", at="0.1", market=market)
+        alice.split("1", market)
+        alice.withdraw("1")
 
     for route in LISTS:
         everything = walk(alice, route, 200)
-        assert len(set(everything)) == len(everything), route
+        assert len(set(everything)) == len(everything) >= 6, route
         assert walk(alice, route, 3) == everything, route
-        assert count_queries(alice, route, len(everything)) == count_queries(alice, route, 1), route
+        assert count_queries(alice, route, limit=200) == count_queries(alice, route, limit=1), route
 
 
 def test_a_page_has_a_usual_size_and_a_largest(alice):
@@ -93,3 +112,14 @@ def test_a_page_has_a_usual_size_and_a_largest(alice):
 
     assert (size("history"), size("history", limit=201), size("history", limit=10**30)) == (100, 200, 200)
     assert (size("open"), size("open", limit=501)) == (500, 500)
+
+
+def test_an_orders_fills_and_timeline_cost_the_same_however_many_there_are(alice, bob):
+    name = alice.buy(NO, "10", at="0.5")["orderId"]
+
+    def cost_after(fills):
+        for _ in range(fills):
+            bob.buy(YES, "1", at="0.5")
+        return [count_queries(alice, f"orders/{name}/{part}") for part in ("fills", "timeline")]
+
+    assert cost_after(1) == cost_after(4)
