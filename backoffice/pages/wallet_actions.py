@@ -1,0 +1,123 @@
+"""What support does to a wallet."""
+
+from typing import Any
+
+from django import forms
+from django.db.models import QuerySet
+
+from apikeys.links import link_wallet, unlink_wallet
+from apikeys.models import Partner
+from backoffice.kit.actions import Action, Done
+from backoffice.kit.cells import counted
+from backoffice.kit.fields import AddressField
+from backoffice.roles import Role
+from ledger.models import Wallet
+from ledger.wallets import set_kyc, wallet_at
+from orders.cancelling import end_orders_in, lock_wallet_orders
+from orders.core.states import CancelReason
+from orders.market_control import set_banned
+
+
+class AddWallet(Action[None]):
+    title, route, home = "Add wallet", "wallets/add/", "wallets"
+    roles = [Role.SUPPORT, Role.TREASURER]
+    about = "A wallet appears by itself when it is first used. Add one to verify or credit it before that."
+
+    owner = AddressField(label="Address", help_text="The owner's own address, not that of their vault.")
+
+    def perform(self, **values: Any) -> Done:
+        wallet = wallet_at(values["owner"])
+        return Done(f"Added the wallet {wallet}.", wallet)
+
+
+class WalletAction(Action[Wallet]):
+    roles, model = [Role.SUPPORT], Wallet
+
+    @classmethod
+    def applies_to(cls, subject: Wallet) -> bool:
+        return not subject.is_fee_account
+
+
+class SetKyc(WalletAction):
+    title, route = "Set KYC", "wallets/<int:pk>/kyc/"
+
+    verified = forms.BooleanField(label="The owner has passed the identity check", required=False)
+
+    def prepare(self) -> None:
+        self.initial["verified"] = self.subject.kyc_verified
+
+    def perform(self, **values: Any) -> Done:
+        set_kyc(wallet=self.subject, verified=values["verified"])
+        return Done(f"Marked {self.subject} as {'verified' if values['verified'] else 'not verified'}.")
+
+
+class CancelAll(WalletAction):
+    title, route, style = "Cancel all orders", "wallets/<int:pk>/cancel-all/", "danger"
+    about = "Its orders leave every book, and their holds are released. It can place new ones."
+
+    def perform(self, **values: Any) -> Done:
+        markets = lock_wallet_orders(self.subject.pk)
+        ended = end_orders_in(markets, self.subject.orders.all(), CancelReason.OPS)
+        return Done(f"Cancelled {counted(ended, 'order')} of {self.subject}.")
+
+
+class Ban(WalletAction):
+    title, route, style = "Ban", "wallets/<int:pk>/ban/", "danger"
+    about = "Its orders are cancelled, and it can commit no more funds. What it owns stays its own."
+
+    @classmethod
+    def applies_to(cls, subject: Wallet) -> bool:
+        return super().applies_to(subject) and not subject.banned
+
+    def perform(self, **values: Any) -> Done:
+        set_banned(wallet=self.subject, banned=True)
+        return Done(f"Banned {self.subject}.")
+
+
+class LiftBan(WalletAction):
+    title, route = "Lift ban", "wallets/<int:pk>/lift-ban/"
+
+    @classmethod
+    def applies_to(cls, subject: Wallet) -> bool:
+        return subject.banned
+
+    def perform(self, **values: Any) -> Done:
+        set_banned(wallet=self.subject, banned=False)
+        return Done(f"Lifted the ban on {self.subject}.")
+
+
+def _partner_field(partners: QuerySet[Partner]) -> forms.Field:
+    return forms.ModelChoiceField(partners.order_by("name"), empty_label="Choose one")
+
+
+class LinkWallet(WalletAction):
+    title, route = "Link", "wallets/<int:pk>/link/"
+    roles = [Role.SUPPORT, Role.KEY_MANAGER]
+    about = "The partner may then act for this wallet, and partners without a link may not."
+
+    def prepare(self) -> None:
+        self.fields["partner"] = _partner_field(Partner.objects.exclude(links__wallet=self.subject))
+
+    def perform(self, **values: Any) -> Done:
+        link_wallet(wallet=self.subject, partner_id=values["partner"].pk)
+        return Done(f"Linked {self.subject} to {values['partner']}.")
+
+
+class UnlinkWallet(WalletAction):
+    title, route = "Unlink", "wallets/<int:pk>/unlink/"
+    roles = [Role.SUPPORT, Role.KEY_MANAGER]
+    about = "A wallet that loses its last link is open to every many-wallet key again."
+
+    @classmethod
+    def applies_to(cls, subject: Wallet) -> bool:
+        return subject.links.exists()
+
+    def prepare(self) -> None:
+        self.fields["partner"] = _partner_field(Partner.objects.filter(links__wallet=self.subject))
+
+    def perform(self, **values: Any) -> Done:
+        unlink_wallet(wallet=self.subject, partner_id=values["partner"].pk)
+        return Done(f"Unlinked {self.subject} from {values['partner']}.")
+
+
+URLS = [action.url() for action in (AddWallet, SetKyc, CancelAll, Ban, LiftBan, LinkWallet, UnlinkWallet)]

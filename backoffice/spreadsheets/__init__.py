@@ -1,0 +1,1 @@
+"""Reading markets from spreadsheets, as people and their programs save them."""
