@@ -115,6 +115,11 @@ RULES = {
     "POST /midpoints": ANYONE,
     "POST /spreads": ANYONE,
     "POST /last-trades-prices": ANYONE,
+    "GET /": ANYONE,
+    "GET /board/{symbol}": ANYONE,
+    "GET /favicon.ico": ANYONE,
+    # It only redirects to the admin, whose own rules are tested with it.
+    "GET /admin": ANYONE,
     "GET /health": ANYONE,
     "GET /metrics": SCRAPERS,
 }
