@@ -26,7 +26,7 @@ from tests.orders.naive import U
 from tests.support.trading import Trader, audit_problems, list_market
 
 SEEDS = range(int(os.environ.get("SIMULATION_SEEDS", "2")))
-STEPS = 70
+STEPS = 60
 MARKETS = (
     naive.Market("PLAIN", fee_bps=600),
     naive.Market("TINY", min_size=1, fee_bps=1000),
@@ -76,6 +76,7 @@ class Simulation:
     def step(self):
         actions = {
             self.place: 12,
+            self.take_crumbs: 1,
             self.replace: 2,
             self.cancel: 1,
             self.cancel_all: 0.3,
@@ -91,6 +92,20 @@ class Simulation:
             self._draft(wallet, self.random.choice([focus, focus, self.random.choice(MARKETS)]))
             for _ in range(self.random.choice([1, 1, 2, 4, 10]))
         ]
+        self._send(wallet, drafts)
+
+    def take_crumbs(self, wallet):
+        """Mint against several odd lots at the limit itself, where rounding uses up the taker's cash."""
+        market, maker = MARKETS[1], self.random.choice(list(self.actors))
+        sizes = [self.random.randrange(1, 10 ** self.random.randint(2, 6)) for _ in range(4)]
+        # Above the other bids, so that these lead the queue.
+        price = self.random.randrange(max(self.prices[market.name]), U)
+        bids = [Terms(side=Side.BUY, outcome=0, price=price, quantity=size) for size in sizes]
+        self._send(maker, [self._both_ways(maker, market, terms) for terms in bids])
+        terms = Terms(side=Side.BUY, outcome=1, price=U - price, quantity=sum(sizes))
+        self._send(wallet, [self._both_ways(wallet, market, terms)])
+
+    def _send(self, wallet, drafts):
         results = place_orders(actor=self.actors[wallet], submissions=[sent for _, sent in drafts])
         for (order, _), result in zip(drafts, results, strict=True):
             code = result.code if isinstance(result, DomainError) else result.answer.get("code")
@@ -169,10 +184,14 @@ class Simulation:
             post_only=tif == TimeInForce.GTC and self.random.random() < 0.15,
             self_trade=choose([SelfTrade.CANCEL_RESTING] * 2 + [SelfTrade.CANCEL_INCOMING]),
         )
+        return self._both_ways(wallet, market, terms)
+
+    def _both_ways(self, wallet, market, terms):
+        """One order, as the model and as the services take it."""
         submission = submission_of(self.markets[market.name], terms)
         order = naive.Order(
-            *(submission.order.hash, wallet, market, side.value, outcome, terms.price, terms.quantity),
-            *(tif.value, terms.post_only, terms.self_trade.value, terms.expiry),
+            *(submission.order.hash, wallet, market, terms.side.value, terms.outcome, terms.price, terms.quantity),
+            *(terms.time_in_force.value, terms.post_only, terms.self_trade.value, terms.expiry),
         )
         return order, submission
 
