@@ -43,11 +43,12 @@ class Walk:
 
         with self._wallets["B"].stream("user_trades", "user_fills") as stream:
             self._started = time.monotonic()
-            self._bid("A", "No", "0.58")
-            self._step("OPEN", "It rests on the book, with 58 USDC locked")
+            resting = self._bid("A", "No", "0.58")
+            locked = self._wallets["A"].balance().locked
+            self._step(resting.status, f"{resting.remaining_qty} shares rest on the book, with {locked} USDC locked")
             placed = self._bid("B", "Yes", "0.45")
             if not placed.trades:
-                raise Unavailable("exchange_unavailable", f"The demo's bid found no match in {RAIN.symbol}.")
+                raise Unavailable("exchange_unavailable", "Someone else took A's bid first.")
             self._step(placed.status, _matched(placed.trades[0]))
             self._follow(stream)
 
@@ -68,7 +69,7 @@ class Walk:
             elif push.type == "trade_pending":
                 self._step(push.type, _SENT)
             elif push.type == "trade_failed":
-                raise Unavailable("exchange_unavailable", f"The demo's trade failed: {push.data['failureReason']}")
+                raise Unavailable("exchange_unavailable", push.data["failureReason"])
         trade = Trade.model_validate(push.data)
         where = f"in block {push.data['blockNumber']}" if trade.tx_hash else "in the ledger, with no chain"
         self._step(push.type, f"Settled {where}", *_particulars(trade))

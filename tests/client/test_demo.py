@@ -7,9 +7,11 @@ import signal
 from decimal import Decimal
 
 import pytest
+from django.core.management import call_command
 
 from backoffice.demo.catalogue import SAMPLES
 from exchange.runtime.anvil import call_anvil
+from exchange.runtime.failures import RuntimeFailure
 from outcome_client import Client
 from tests.support.partners import blocks_of
 from tests.support.processes import LiveExchange, survivors
@@ -134,41 +136,40 @@ def test_a_second_start_finds_the_same_trade_balances_and_login(demo):
     assert demo.run("audit")["ok"]
 
 
-def test_in_ledger_mode_it_recovers_from_what_ops_did_to_it(tmp_path):
-    with LiveExchange(tmp_path, "--faucet", "--settlement=ledger") as live:
-        first = live.execute("demo", "--once")
-        assert "Settled in the ledger" in first.stdout, first.stderr
-        assert [holdings for _, holdings in balances_in(first.stdout)] == BALANCES
-        password = re.search(r"password (\w+)", first.stdout)[1]
-        meddling = live.execute("shell", "-c", _MEDDLE.format(password=password))
-        assert meddling.returncode == 0, meddling.stderr
+def test_in_ledger_mode_it_recovers_from_what_ops_did_to_it(ledger_venue):
+    live = ledger_venue.live
+    first = live.execute("demo", "--once")
+    assert "Settled in the ledger" in first.stdout, first.stderr
+    assert [holdings for _, holdings in balances_in(first.stdout)] == BALANCES
+    ledger_venue.shell(_MEDDLE.format(password=re.search(r"password (\w+)", first.stdout)[1]))
 
-        second = live.execute("demo", "--once")
+    second = live.execute("demo", "--once")
 
-        assert READY in second.stdout, second.stderr
-        assert "your own password" in second.stdout
-        assert (live.data_dir / "demo.json").stat().st_mode & 0o077 == 0
+    assert READY in second.stdout, second.stderr
+    assert "your own password" in second.stdout
+    assert (live.data_dir / "demo.json").stat().st_mode & 0o077 == 0
 
 
 _MEDDLE = """
+from django.contrib.auth.models import User
 from apikeys.keys import revoke_key
+from apikeys.models import ApiKey
+from markets.selectors import market_named
 from orders.market_control import close_market
 
 ops = User.objects.get(username="ops", is_superuser=True)
 assert ops.check_password("{password}")
 ops.set_password("chosen by a person")
 ops.save()
-revoke_key(key_id=ApiKey.objects.get().key_id)
-close_market(market=Market.objects.get(symbol="LONDON-RAIN"))
+revoke_key(key_id=ApiKey.objects.get(partner__name="Demo").key_id)
+close_market(market=market_named("LONDON-RAIN"))
 """
 
 
-def test_the_demo_refuses_an_exchange_without_a_faucet(demo):
-    demo.environment["EXCHANGE_FAUCET"] = "0"
-    try:
-        result = demo.execute("demo")
-    finally:
-        del demo.environment["EXCHANGE_FAUCET"]
+@pytest.mark.parametrize(("faucet", "refusal"), [(False, "with a faucet"), (True, "already running")])
+def test_the_demo_refuses_real_money_and_a_second_copy(demo, settings, monkeypatch, faucet, refusal):
+    monkeypatch.setenv("EXCHANGE_DATA_DIR", str(demo.data_dir))
+    settings.EXCHANGE_FAUCET = faucet
 
-    assert result.returncode == 1
-    assert "needs a running exchange with a faucet" in result.stderr
+    with pytest.raises(RuntimeFailure, match=refusal):
+        call_command("demo")

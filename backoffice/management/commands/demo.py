@@ -31,9 +31,6 @@ class Command(BaseCommand):
         # A superuser and made-up trades have no place where the money is real.
         if not (settings.EXCHANGE_FAUCET and folder.is_claimed()):
             raise RuntimeFailure("The demo needs a running exchange with a faucet. Use `exchange up --demo`.")
-        for name in ("outcome_client", "httpx", "websockets"):
-            logging.getLogger(name).setLevel(logging.ERROR)
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
         with suppress(KeyboardInterrupt), ExitStack() as stack:
             try:
                 stack.enter_context(locked(folder.path / "demo.lock", wait=False))
@@ -45,9 +42,16 @@ class Command(BaseCommand):
                 raise CommandError(f"The demo stopped: {error}") from error
 
     def _run(self, cast: Cast, page: Page, once: bool) -> None:
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        for name in ("outcome_client", "httpx", "websockets"):
+            logging.getLogger(name).setLevel(logging.ERROR)
         catalogue.list_sample(catalogue.RAIN)
         cast.ensure_api_key()
-        Walk(cast, page).show()
+        try:
+            Walk(cast, page).show()
+        except (DomainError, ExchangeError) as error:
+            # The login is still wanted: the back office is where to find out why.
+            page.line(f"The demo's trade did not go through: {error.message}")
 
         catalogue.list_samples()
         _show_the_way(page, cast.ensure_ops_login())
