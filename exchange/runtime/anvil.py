@@ -62,6 +62,8 @@ class Anvil(Service):
             f"--host={LOOPBACK}",
             f"--port={self.port}",
             f"--chain-id={CHAIN_ID}",
+            # Later forks keep block hashes in the state, which makes Anvil mine slower as the chain ages.
+            "--hardfork=cancun",
             # Like an ordinary node, it keeps every log but only the state of recent blocks.
             "--prune-history=128",
             "--no-cors",
