@@ -10,6 +10,7 @@ from orders.models import IN_FLIGHT, Trade
 from orders.settling import Failure, Verdict, decide_trades, mark_submitted
 from orders.sweeping import expire_orders, fire_heartbeats, release_delayed_orders
 from tests.streams.mirror import Mirror
+from tests.support.funds import Venue
 from tests.support.trading import NO, YES, Trader, list_market
 
 TX = "0x" + "ab" * 32
@@ -92,7 +93,8 @@ def test_random_trading_with_fees_and_failures(sockets, deployment, outcomes):
     assert Trade.objects.count() > 10
 
 
-def test_moving_funds_and_paying_out(sockets, venue):
+def test_moving_funds_and_paying_out_on_chain(sockets, chain):
+    venue = Venue(chain)
     red, green, blue = venue.event("RED", "GREEN", "BLUE", fee_taker_bps=500, maker_rebate_bps=5000)
     alice, bob = venue.holders(red, "alice", "bob")
     mirror = Mirror(sockets, [alice, bob], [red])
@@ -103,8 +105,8 @@ def test_moving_funds_and_paying_out(sockets, venue):
         venue.pay_withdrawals()
         alice.merge("3")
         alice.convert("4")
-        alice.sell(YES, "10", at="0.5")
         bob.buy(YES, "6", at="0.5")
+        alice.sell(YES, "10", at="0.5")
         venue.settle()
     with mirror.checking():
         venue.pay_rebates()
