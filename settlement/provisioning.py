@@ -41,6 +41,9 @@ def ensure_deployment() -> Deployment:
             f"This database settles in {deployment.settlement_mode} mode, for life. "
             f"Start it in that mode, or use a new database or data folder for {mode} mode.",
         )
+    if deployment.on_chain and settings.EXCHANGE_OPERATOR_KEY:
+        # A malformed or well-known key is better refused now than by the first trade.
+        key_of("operator")
     return deployment
 
 

@@ -98,7 +98,7 @@ def survey() -> bool:
     """Read the operator's gas money, and look up any wallet that `prepare` was too late for."""
     if operator := _operator():
         clear_alarms(AlarmCode.OPERATOR_KEY)
-        Cursor.objects.update(operator_wei=operator.node.number("eth_getBalance", operator.key.address, "latest"))
+        Cursor.objects.update(operator_wei=operator.wei)
     return look_up_new_wallets(current_node(), recent_only=False)
 
 

@@ -53,7 +53,6 @@ def wait_for_receipt(node: Node, signed: Signed) -> Mapping[str, Any] | None:
             if receipt := node.request("eth_getTransactionReceipt", signed.hash):
                 return dict(receipt)
             if pause == LONGEST_PAUSE_SECONDS:
-                node.dislodge(signed.hash)
                 node.request("eth_sendRawTransaction", to_hex(signed.raw))
         time.sleep(pause := min(2 * pause, LONGEST_PAUSE_SECONDS))
     return None

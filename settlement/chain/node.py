@@ -179,22 +179,6 @@ class Node:
     def nonce(self, account: Address, block: BlockId = "latest") -> int:
         return self.number("eth_getTransactionCount", account, block_tag(block))
 
-    def dislodge(self, tx_hash: Hash) -> None:
-        """Call before sending an unmined transaction again.
-
-        Anvil's automatic miner now and then overlooks a transaction for good, and refuses it again as
-        known. Other nodes need nothing.
-        """
-        if self._is_anvil:
-            self.request("anvil_dropTransaction", tx_hash)
-
-    @cached_property
-    def _is_anvil(self) -> bool:
-        try:
-            return str(self.request("web3_clientVersion")).startswith("anvil")
-        except RpcError:
-            return False
-
     def read_many(self, calls: Sequence[Call], block: BlockId = "latest") -> list[bytes]:
         each = [({"to": call.to, "data": to_hex(call.data)}, block_tag(block)) for call in calls]
         return [from_hex(result) for result in self.request_many("eth_call", each)]

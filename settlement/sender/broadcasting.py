@@ -61,6 +61,17 @@ class Operator:
     def unspent_nonce(self) -> int:
         return self.node.nonce(self.key.address)
 
+    @cached_property
+    def wei(self) -> int:
+        return self.node.number("eth_getBalance", self.key.address, "latest")
+
+    @property
+    def plea(self) -> str:
+        return f"The operator, {self.key.address}, needs money for gas."
+
+    def can_pay_for(self, gas: int) -> bool:
+        return self.wei >= gas * self.market.limit
+
     def sign(self, transaction: OperatorTransaction, *, gas: int, fees: Fees) -> Attempt:
         """The caller commits this before it calls `broadcast`, so that no signed bytes are ever forgotten."""
         assert transaction.nonce is not None
@@ -86,7 +97,7 @@ class Operator:
             answer = classify(error.text)
             refusal = "" if answer is Answer.TAKEN else error.text
         if answer is Answer.NO_GAS_MONEY:
-            raise_alarm(AlarmCode.NO_GAS_MONEY, f"The operator, {self.key.address}, needs money for gas.")
+            raise_alarm(AlarmCode.NO_GAS_MONEY, self.plea)
         elif answer is Answer.TAKEN and attempt.error:
             clear_alarms(AlarmCode.NO_GAS_MONEY)
         attempt.error, attempt.broadcast_at = refusal, clock.now()

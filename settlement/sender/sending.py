@@ -8,7 +8,7 @@ from django.db.transaction import atomic
 
 from exchange import clock
 from settlement.alarms import raise_alarm
-from settlement.chain.node import Reverted
+from settlement.chain.node import Reverted, RpcError
 from settlement.contracts.reasons import COMMON_CAUSES, explain
 from settlement.models import AlarmCode, OperatorTransaction, TransactionStatus
 from settlement.sender.broadcasting import Operator, fee_cap, next_try
@@ -31,10 +31,17 @@ def send_due(operator: Operator, kinds: Mapping[str, Kind], due: QuerySet[Operat
         try:
             gas = _gas_for(operator, transaction)
         except Reverted as revert:
-            handle_revert(transaction, revert.reason, kinds)
-            continue
-        send(operator, transaction, kinds[transaction.kind], nonce=nonce, gas=gas)
-        nonce += 1
+            # Some nodes report a sender's empty purse as a call that ran out of gas.
+            if revert.reason == "Reverted" and not operator.can_pay_for(transaction.gas or MAX_GAS):
+                _postpone(transaction, operator.plea)
+            else:
+                handle_revert(transaction, revert.reason, kinds)
+        except RpcError as error:
+            # It says nothing of the call, and must not hold up the others.
+            _postpone(transaction, error.message)
+        else:
+            send(operator, transaction, kinds[transaction.kind], nonce=nonce, gas=gas)
+            nonce += 1
     return nonce > first
 
 
@@ -60,14 +67,18 @@ def send(operator: Operator, transaction: OperatorTransaction, kind: Kind, *, no
 def handle_revert(transaction: OperatorTransaction, reason: str, kinds: Mapping[str, Kind]) -> None:
     """Let the transaction's kind replace it, unless the cause is one that would stop any call."""
     with atomic():
-        transaction.problem = explain(reason)
-        if reason not in COMMON_CAUSES and kinds[transaction.kind].on_revert(transaction, reason):
-            transaction.status = TransactionStatus.DROPPED
-        else:
-            transaction.status, transaction.due_at = TransactionStatus.QUEUED, next_try()
-            raise_alarm(AlarmCode.CALLS_REFUSED, f"The operator's transactions wait. {transaction.problem}")
         transaction.nonce = transaction.block_number = None
-        transaction.save()
+        if reason not in COMMON_CAUSES and kinds[transaction.kind].on_revert(transaction, reason):
+            transaction.status, transaction.problem = TransactionStatus.DROPPED, explain(reason)
+            transaction.save()
+        else:
+            _postpone(transaction, explain(reason))
+
+
+def _postpone(transaction: OperatorTransaction, problem: str) -> None:
+    transaction.status, transaction.problem, transaction.due_at = TransactionStatus.QUEUED, problem, next_try()
+    transaction.save()
+    raise_alarm(AlarmCode.CALLS_REFUSED, f"The operator's transactions wait. {problem}")
 
 
 def _next_nonce(operator: Operator) -> int:

@@ -118,12 +118,12 @@ def _start_over(transaction: OperatorTransaction) -> None:
 
 def _push(operator: Operator, transaction: OperatorTransaction, kinds: Mapping[str, Kind]) -> None:
     """Broadcast an unmined transaction again, at a higher fee if that is what it lacks."""
-    attempt = _attempts_of(transaction)[-1]
+    *earlier, attempt = _attempts_of(transaction)
     if classify(attempt.error) is Answer.NEVER_FITS:
         handle_revert(transaction, "ShortOfGas", kinds)
         return
     fees, transaction.problem = None, ""
-    if transaction.wants_higher_fee or _is_underpriced(operator, attempt):
+    if transaction.wants_higher_fee or _is_underpriced(operator, attempt, is_first=not earlier):
         fees = outbid(attempt.fees, operator.market, cap=fee_cap(transaction))
         if fees is None:
             transaction.problem = f"Its fee is at the cap of {fee_cap(transaction) / GWEI:g} gwei."
@@ -137,17 +137,16 @@ def _push(operator: Operator, transaction: OperatorTransaction, kinds: Mapping[s
             OperatorTransaction.objects.filter(pk=transaction.pk).update(wants_higher_fee=False)
         if fees:
             attempt = operator.sign(transaction, gas=attempt.gas, fees=fees)
-    if not fees and attempt.nonce == operator.unspent_nonce:
-        operator.node.dislodge(attempt.hash)
     operator.broadcast(attempt)
 
 
-def _is_underpriced(operator: Operator, attempt: Attempt) -> bool:
+def _is_underpriced(operator: Operator, attempt: Attempt, *, is_first: bool) -> bool:
     if attempt.error:
         return classify(attempt.error) is Answer.UNDERPRICED
     waited = (clock.now() - attempt.created_at).total_seconds() >= settings.EXCHANGE_REPLACE_SECONDS
-    # Paying more helps neither on a chain that has stopped, nor behind a nonce that is itself stuck.
-    passed_over = operator.head.number > attempt.head and attempt.nonce == operator.unspent_nonce
+    # Paying more does not help behind a nonce that is itself stuck. On a chain that makes no blocks it is
+    # tried once, as one that mines on demand may be waiting for just this.
+    passed_over = (is_first or operator.head.number > attempt.head) and attempt.nonce == operator.unspent_nonce
     return waited and (passed_over or attempt.fee_limit < (operator.head.base_fee or 0))
 
 

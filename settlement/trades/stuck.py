@@ -112,7 +112,7 @@ def _explain(trade: Trade, batch: OperatorTransaction | None, attempts: list[Att
         return alarm.message, "Deal with that; the trade then goes on by itself."
     if batch is None or batch.status == TransactionStatus.QUEUED:
         if batch and batch.problem:
-            return batch.problem, "Have the admin put that right, or abandon the trade."
+            return batch.problem, "Have that put right, or abandon the trade."
         return (
             "It waits behind other transactions, or no worker runs.",
             "Look at the oldest stuck trade, and /health.",

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterable
 
+from django.db import transaction
 from django.db.models import Max
 
 from exchange.deployment import current_deployment
 from ledger.models import Wallet
+from ledger.wallets import lock_wallets
 from settlement.chain.node import Node
 from settlement.contracts import calls
 from settlement.models import Cursor, ParkedShares, VaultState
@@ -26,7 +28,7 @@ DEPLOY_VAULTS = DeployVaults()
 
 
 def want_vaults(wallet_ids: Iterable[int]) -> None:
-    _mark(wallet_ids, "wanted")
+    _mark(wallet_ids, wanted=True)
 
 
 def look_up_new_wallets(node: Node, *, recent_only: bool = True) -> bool:
@@ -48,7 +50,7 @@ def look_up_new_wallets(node: Node, *, recent_only: bool = True) -> bool:
         ParkedShares.objects.filter(address__in=[w.vault for w in owners]).values_list("address", flat=True)
     )
     want_vaults(w.pk for w, cash in zip(owners, balances, strict=True) if any(cash) or w.vault in with_shares)
-    _mark((wallet.pk for wallet in wallets), "looked_up")
+    _mark((wallet.pk for wallet in wallets), looked_up=True)
     return len(wallets) == LOOKUPS_PER_ROUND
 
 
@@ -57,7 +59,7 @@ def deploy_wanted_vaults() -> None:
     if not wanted.exists():
         return
     under_way = DEPLOY_VAULTS.under_way()
-    wanted.filter(wallet__vault_deployed=True).update(wanted=False)
+    _mark(wanted.filter(wallet__vault_deployed=True).values_list("wallet_id", flat=True), wanted=False)
     owners = [owner for owner in wanted.values_list("wallet__address", flat=True) if owner not in under_way]
     for start in range(0, len(owners), VAULTS_PER_CALL):
         group = owners[start : start + VAULTS_PER_CALL]
@@ -65,6 +67,8 @@ def deploy_wanted_vaults() -> None:
         DEPLOY_VAULTS.enqueue(call, group, gas=GAS_PER_VAULT * len(group))
 
 
-def _mark(wallet_ids: Iterable[int], flag: str) -> None:
-    rows = [VaultState(wallet_id=wallet_id, **{flag: True}) for wallet_id in sorted(set(wallet_ids))]
-    VaultState.objects.bulk_create(rows, update_conflicts=True, update_fields=[flag], unique_fields=["wallet"])
+def _mark(wallet_ids: Iterable[int], **flags: bool) -> None:
+    # Like all else of a wallet's, its vault's state changes under its lock.
+    with transaction.atomic(savepoint=False):
+        rows = [VaultState(wallet_id=wallet_id, **flags) for wallet_id in lock_wallets(wallet_ids)]
+        VaultState.objects.bulk_create(rows, update_conflicts=True, update_fields=flags, unique_fields=["wallet"])

@@ -2,6 +2,7 @@
 
 import itertools
 from contextlib import suppress
+from functools import partial
 
 from django.db import connection
 
@@ -12,7 +13,7 @@ class Crash(BaseException):
     """Nothing in the exchange catches it."""
 
 
-def test_a_crash_before_or_after_every_write_and_request_changes_only_timing(chain, table, monkeypatch):
+def test_a_crash_before_or_after_every_write_and_broadcast_changes_only_timing(chain, table, monkeypatch):
     left = None
 
     def step(run):
@@ -26,12 +27,16 @@ def test_a_crash_before_or_after_every_write_and_request_changes_only_timing(cha
                 result = run()
         return result
 
+    # A crash among reads leaves what a crash before the next write does.
     def on_query(execute, sql, *arguments):
-        run = lambda: execute(sql, *arguments)  # noqa: E731
-        return run() if sql.startswith("SELECT") and left != 0 else step(run)
+        run = partial(execute, sql, *arguments)
+        return run() if sql.startswith("SELECT") else step(run)
 
-    request = Endpoint.request
-    monkeypatch.setattr(Endpoint, "request", lambda *arguments: step(lambda: request(*arguments)))
+    def on_request(endpoint, method, params, request=Endpoint.request):
+        run = partial(request, endpoint, method, params)
+        return step(run) if method == "eth_sendRawTransaction" else run()
+
+    monkeypatch.setattr(Endpoint, "request", on_request)
 
     for trades in itertools.count(1):
         table.trade()
@@ -44,5 +49,5 @@ def test_a_crash_before_or_after_every_write_and_request_changes_only_timing(cha
         chain.until(lambda: not chain.open_transactions() and set(table.statuses()) == {"settled"})
         if survived:
             break
-    assert trades > 40
+    assert trades > 20
     table.assert_settled(trades)

@@ -140,11 +140,11 @@ def test_the_first_attempt_is_still_watched_after_it_was_replaced(chain, table, 
     proxy.faults[SEND] = swallow
     table.trade()
     turns(chain)
-    assert len(batch_attempts()) == 1, "a chain that makes no blocks is no reason to pay more"
+    assert len(batch_attempts()) == 2, "a chain that makes no blocks is no reason to go on paying more"
     chain.mine()
     chain.turn()
-    first, second = batch_attempts()
-    assert second.fee_limit > first.fee_limit
+    first, second, third = batch_attempts()
+    assert third.fee_limit > second.fee_limit > first.fee_limit
     chain.node.request(SEND, to_hex(bytes(first.raw)))
     chain.settle()
     table.assert_settled(1)
@@ -241,8 +241,8 @@ def test_a_pause_that_overtakes_a_broadcast_batch_fails_nothing(chain, table, pr
     proxy.faults[SEND] = swallow
     table.trade()
     rounds.submit()
-    call_command("contract_admin", "pause")
     proxy.faults.clear()
+    call_command("contract_admin", "pause")
     turns(chain, 8)
     assert [chain.receipt(attempt.hash)["status"] for attempt in batch_attempts()] == ["0x0"]
     assert table.statuses() == ["settlement_pending"]
@@ -261,6 +261,29 @@ def test_without_gas_money_trades_wait_and_ops_are_told(chain, table):
     chain.settle()
     table.assert_settled(1)
     assert chain.alarms() == set()
+
+
+def test_a_node_that_calls_an_empty_purse_a_revert_fails_no_trade(chain, table, proxy):
+    chain.node.request("anvil_setBalance", OPERATOR.address, "0x0")
+    for method in ("eth_call", "eth_estimateGas"):
+        proxy.refuse(method, "gas required exceeds allowance (0)")
+    trade = table.trade()
+    turns(chain)
+    assert "needs money for gas" in stuck.diagnose(trade).reason
+    chain.node.request("anvil_setBalance", OPERATOR.address, hex(10**20))
+    proxy.faults.clear()
+    chain.settle()
+    table.assert_settled(1)
+
+
+def test_a_call_that_the_node_cannot_try_out_holds_up_no_other(chain, table, proxy):
+    proxy.refuse(
+        "eth_call", "execution aborted (timeout = 5s)", when=lambda p: p[0]["to"] == chain.deployment.collateral
+    )
+    table.alice.post("/api/faucet", {"amount": "1"})
+    table.trade()
+    chain.until(lambda: table.statuses() == ["settled"])
+    assert chain.alarms() == {"calls_refused"}
 
 
 def test_a_new_operator_takes_over_the_old_ones_batches(chain, table, proxy, settings):

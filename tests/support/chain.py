@@ -77,8 +77,6 @@ class Contracts:
     @classmethod
     def deploy(cls, url, *, issued_collateral=False):
         node = Node([url])
-        # EIP-2935's store of block hashes makes each block slower to mine than the last.
-        node.request("anvil_setCode", "0x0000f90827f1c53a10cb7a02335b175320002935", "0x")
         for key in (OPERATOR, ADMIN):
             node.request("anvil_setBalance", key.address, hex(10**24))
         collateral = None

@@ -1,12 +1,17 @@
-from collections.abc import Mapping
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 from django.conf import settings
 from django.core.management import call_command
 from django.core.management.base import CommandParser
+from django.db import connection
 
 from exchange.commands import ExchangeCommand
 from exchange.evm import parse_address
+from exchange.runtime.data_folder import DataFolder
+from exchange.runtime.postgres import Postgres
 from settlement.provisioning import deploy_to_chain
 
 
@@ -30,8 +35,9 @@ class Command(ExchangeCommand):
             for name in ("admin", "house", "collateral", "conditional_tokens")
             if options[name] is not None
         }
-        call_command("migrate", interactive=False, verbosity=0)
-        deployment = deploy_to_chain(**addresses, report=lambda line: self.stderr.write(line, style_func=str))
+        with _database():
+            call_command("migrate", interactive=False, verbosity=0)
+            deployment = deploy_to_chain(**addresses, report=lambda line: self.stderr.write(line, style_func=str))
         return {
             "chainId": deployment.chain_id,
             "exchange": deployment.exchange,
@@ -42,3 +48,18 @@ class Command(ExchangeCommand):
             "conditionalTokens": deployment.conditional_tokens,
             "house": deployment.house,
         }
+
+
+@contextmanager
+def _database() -> Iterator[None]:
+    """`exchange up` does not stay up without contracts, so its own PostgreSQL may have to be started here."""
+    folder = DataFolder.chosen()
+    if os.environ.get("DATABASE_URL") or not folder.is_used or folder.is_claimed():
+        yield
+        return
+    with folder.claimed():
+        port = int(connection.settings_dict["PORT"] or 0)
+        embedded = Postgres(folder.path, port=port, password=folder.read("secrets")["postgres"])
+        with embedded if embedded.url == folder.read_environment().get("DATABASE_URL") else nullcontext():
+            yield
+            connection.close()

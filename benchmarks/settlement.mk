@@ -1,0 +1,4 @@
+.PHONY: bench-settlement
+
+bench-settlement: $(INSTALLED)
+	$(BIN)/python -m benchmarks.settlement $(ARGS)
