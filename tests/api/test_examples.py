@@ -3,14 +3,18 @@
 import json
 import os
 import re
+from unittest.mock import Mock
 
 import jsonschema_rs
 import pytest
+from django.db import OperationalError
 
+from apikeys import limits
 from exchange import clock
 from exchange.api.schema import EXAMPLES
 from markets.drafts import MarketDraft, MarketRules
 from markets.listing import create_neg_risk_event
+from orders.api import reading
 from orders.api.docs import openapi
 from tests.support.api import call, new_key, template_of
 from tests.support.chain import key_named
@@ -26,7 +30,7 @@ VARYING = re.compile(
 
 
 @pytest.fixture
-def session(deployment, settings, wait):
+def session(deployment, settings, wait, monkeypatch):
     """Each route's first exchange, and each error code's."""
     settings.EXCHANGE_FAUCET = True
     rain = list_market("RAIN", fee_taker_bps=600, maker_rebate_bps=2500)
@@ -40,9 +44,12 @@ def session(deployment, settings, wait):
 
     def record(method, path, data=None, **caller):
         response = call(method, f"/api/{path}", data, **caller or {"by": alice})
-        answer, route = response.json(), f"{method} {template_of(f'/api/{path}')}"
-        exchange = {"answer": answer} if method == "GET" else {"body": data, "answer": answer}
-        recorded.setdefault(*(route, exchange) if response.status_code == 200 else (answer["code"], {"answer": answer}))
+        answer = response.json()
+        if response.status_code != 200:
+            recorded.setdefault(answer["code"], {"answer": answer})
+        else:
+            body = {} if method == "GET" else {"body": data}
+            recorded.setdefault(f"{method} {template_of(f'/api/{path}')}", {**body, "answer": answer})
         return answer
 
     def order(quantity, at, **options):
@@ -85,6 +92,11 @@ def session(deployment, settings, wait):
     record("GET", "orders/open", key=new_key("reader", alice.address, scopes=["portfolio:read"]))
     record("POST", "orders/place", {**first, "clientOrderId": None})
     record("POST", "orders/cancel", b" " * 300_000)
+    record("GET", "markets/")
+    monkeypatch.setattr(limits, "try_redis", Mock(return_value=(51, 500)))
+    record("GET", "orders/open", key=new_key("hasty", alice.address, multiplier=1))
+    monkeypatch.setattr(reading, "stream_position", Mock(side_effect=OperationalError))
+    record("GET", "orders/open")
     return recorded
 
 
