@@ -1,5 +1,6 @@
 """The `exchange` command."""
 
+import gc
 import os
 import sys
 from importlib import import_module
@@ -12,6 +13,8 @@ _WITHOUT_APPS = {"up", "status", "backup", "restore"}
 
 def main() -> None:
     os.environ.setdefault("DJANGO_SETTINGS_MODULE", "exchange.settings")
+    # A request makes thousands of short-lived objects. At the default of 700, each would be scanned many times.
+    gc.set_threshold(50_000)
     from django.core.management import execute_from_command_line
 
     arguments = ["exchange", *sys.argv[1:]]

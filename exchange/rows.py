@@ -45,7 +45,7 @@ class _Among(Func):
     def as_sql(self, compiler: Any, connection: Any, *args: Any, **options: Any) -> Any:
         column, param = self.source_expressions
         (left, left_params), (right, right_params) = compiler.compile(column), compiler.compile(param)
-        array = column.output_field.cast_db_type(connection).partition("(")[0] + "[]"
+        array = str(column.output_field.cast_db_type(connection)).partition("(")[0] + "[]"
         # The subquery hides the list's length, for which PostgreSQL would otherwise plan anew each time.
         return f"{left} = ANY((SELECT {right}::{array})::{array})", (*left_params, *right_params)
 

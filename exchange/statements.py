@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 from uuid import UUID
 from weakref import WeakKeyDictionary
 
-import psycopg
+import psycopg.abc
 from django.db import connections
 from psycopg.adapt import Transformer
 from psycopg.pq import ExecStatus, Format, TransactionStatus
@@ -24,7 +24,7 @@ Argument: TypeAlias = Scalar | bytes | list[int] | list[str] | list[UUID]
 
 _PLACEHOLDER = re.compile(r"%\((\w+)\)s")
 # For each connection, the statements that it has prepared and the readers of their columns.
-_prepared: WeakKeyDictionary[psycopg.Connection[Any], dict[bytes, Transformer]] = WeakKeyDictionary()
+_prepared: WeakKeyDictionary[psycopg.Connection[Any], dict[bytes, psycopg.abc.Transformer]] = WeakKeyDictionary()
 
 
 class Statement:

@@ -82,8 +82,8 @@ def _read_makers(markets: Mapping[int, Market], wallet_id: int, reaches: Iterabl
         walk["makers"] += MAX_MAKERS + 1
     if not walks:
         return []
-    arguments = {"walks": orjson.dumps(list(walks.values())), "cutoff": expiry_cutoff(clock.now())}
-    return as_rows(Order, _walk().run({**arguments, "wallet": wallet_id}))
+    starts, cutoff = orjson.dumps(list(walks.values())), expiry_cutoff(clock.now())
+    return as_rows(Order, _walk().run({"walks": starts, "cutoff": cutoff, "wallet": wallet_id}))
 
 
 @cache
