@@ -79,7 +79,7 @@ class _Progress:
 
     def accept(self, seq: int | dict[str | None, int]) -> None:
         since = self._subscription.since
-        starts = seq if isinstance(seq, dict) else {None: seq}
+        starts: dict[str | None, int] = seq if isinstance(seq, dict) else {None: seq}
         if not self._seqs and self._subscription.channel == "token_book" and not isinstance(since, int):
             self._awaits_snapshot = set(starts) - set(since or ())
         self._seqs = starts

@@ -1,6 +1,5 @@
 """`/ws/user` and `/ws/market`: the greeting, and the answer to each command."""
 
-import time
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
@@ -24,24 +23,8 @@ from orders.streams.session import Session
 from orders.streams.threads import for_commands
 from orders.streams.wire import CloseCode, Wire, encode
 
-COMMANDS_PER_SECOND = 50
-# Enough to make every subscription with a command of its own, and to end them all likewise.
-COMMANDS_AT_ONCE = 600
 _LONGEST_LIST = 4 * MAX_SUBSCRIPTIONS
 _COMMANDS = ("subscribe", "unsubscribe", "list_subscriptions", "get_book_snapshot", "ping")
-
-
-class _Allowance:
-    """A token bucket."""
-
-    def __init__(self) -> None:
-        self._left, self._counted_at = float(COMMANDS_AT_ONCE), time.monotonic()
-
-    def spend(self) -> bool:
-        now = time.monotonic()
-        self._left = min(COMMANDS_AT_ONCE, self._left + (now - self._counted_at) * COMMANDS_PER_SECOND) - 1
-        self._counted_at = now
-        return self._left >= 0
 
 
 class _Socket(AsyncWebsocketConsumer):  # type: ignore[misc]
@@ -76,7 +59,7 @@ class _Socket(AsyncWebsocketConsumer):  # type: ignore[misc]
         except DomainError as refusal:
             wire.close(_close_code(refusal), refusal.code)
             raise StopConsumer from None
-        self.session, self._allowance = Session(gateway().hub, wire, actor), _Allowance()
+        self.session = Session(gateway().hub, wire, actor)
         gateway().enter(self.session, handshake.origin)
         wallet = {"walletAddress": actor.wallet.address} if actor else {}
         wire.send(encode({"type": "connected", "data": {"gateway": self.name, **wallet}}))
@@ -85,8 +68,6 @@ class _Socket(AsyncWebsocketConsumer):  # type: ignore[misc]
         assert self.session
         wire, command_id = self.session.wire, None
         with wire.handling_command():
-            if not self._allowance.spend():
-                wire.close(CloseCode.RATE_LIMITED, "rate_limited")
             if not wire.is_open:
                 raise StopConsumer
             try:

@@ -90,7 +90,7 @@ class Feed:
             tap.wire.close(CloseCode.TRY_AGAIN, "stream_interrupted")
 
     async def advance(self, entries: Sequence[Entry], query: DatabaseThreads) -> None:
-        """Push entries that follow `position`. If this fails, none has been pushed."""
+        """Push entries that follow `position`. If the database is away, none has been pushed."""
         candles: Candles = {}
         # A tap may join during the query.
         while missing := self._candles_changed_by(entries) - candles.keys():

@@ -1,4 +1,4 @@
-"""What a process does for all its sockets: deliver events, beat their hearts, and check their keys again."""
+"""What a process does for all its sockets: deliver events, send heartbeats, and check keys again."""
 
 import asyncio
 import logging
@@ -21,7 +21,8 @@ from orders.streams.wire import CloseCode
 
 _RECHECK_SECONDS = 0.75
 # Work for many sockets is done in slices, so that pushes go out between them.
-_SOCKETS_AT_ONCE = 100
+_HEARTBEATS_AT_ONCE = 100
+_RECHECKS_AT_ONCE = 500
 _RETRY_SECONDS = 0.5
 
 logger = logging.getLogger(__name__)
@@ -63,13 +64,13 @@ class Gateway:
         for count, (session, visit) in enumerate(due, 1):
             visit.next_heartbeat += period * (1 + (now - visit.next_heartbeat) // period)
             session.send_heartbeat()
-            if count % _SOCKETS_AT_ONCE == 0:
+            if count % _HEARTBEATS_AT_ONCE == 0:
                 await asyncio.sleep(0.001)
 
     async def _recheck_access(self) -> None:
         private = [(session, session.actor, v.origin) for session, v in self._visits.items() if session.actor]
-        for start in range(0, len(private), _SOCKETS_AT_ONCE):
-            some = private[start : start + _SOCKETS_AT_ONCE]
+        for start in range(0, len(private), _RECHECKS_AT_ONCE):
+            some = private[start : start + _RECHECKS_AT_ONCE]
             actors = await for_watching(access.refresh, [actor for _, actor, _ in some])
             for (session, _, origin), actor in zip(some, actors, strict=True):
                 try:

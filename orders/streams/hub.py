@@ -6,7 +6,7 @@ several times a second unasked, so a lost wake-up or a dead Redis delays a push 
 
 import asyncio
 import logging
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from itertools import islice
 from weakref import WeakValueDictionary
 
@@ -17,7 +17,7 @@ from exchange.errors import Unavailable
 from exchange.wakeups import WAKEUP_CHANNEL
 from orders.streams.books import read_present
 from orders.streams.feeds import Feed
-from orders.streams.log import StreamId, read_after, read_heads
+from orders.streams.log import Entry, StreamId, read_after, read_heads
 from orders.streams.threads import for_commands, for_live_events, for_watching
 
 POLL_SECONDS = 0.25
@@ -71,7 +71,7 @@ class Hub:
         for feed in feeds:
             entries = pages[feed.stream]
             if entries:
-                await feed.advance(entries, for_live_events)
+                await self._advance(feed, entries)
             elif feed.stream in behind:
                 self._abandon(feed)
             if len(entries) == _EVENTS_OF_A_STREAM_AT_ONCE:
@@ -106,6 +106,16 @@ class Hub:
                         self._wake(name)
                 unanswered_ping = message is None
 
+    async def _advance(self, feed: Feed, entries: Sequence[Entry]) -> None:
+        try:
+            await feed.advance(entries, for_live_events)
+        except Unavailable:
+            raise
+        except Exception:
+            # Some taps may have missed the event, and must not go on as if they had not.
+            logger.exception("push_failed")
+            self._abandon(feed)
+
     def _note_head(self, feed: Feed, head: int) -> None:
         feed.head = max(feed.head, head)
         if feed.head > feed.position:
@@ -117,7 +127,7 @@ class Hub:
             self._has_work.set()
 
     def _abandon(self, feed: Feed) -> None:
-        """The log no longer continues from the feed's place: it was pruned or restored meanwhile."""
+        """For a feed that cannot go on, as when the log was pruned or restored beneath it."""
         logger.warning("stream_broken", extra={"stream": feed.stream.name, "position": feed.position})
         if self._feeds.get(feed.stream.name) is feed:
             del self._feeds[feed.stream.name]

@@ -68,7 +68,7 @@ def read_heads(streams: Collection[StreamId]) -> dict[StreamId, int]:
 
 def read_after(positions: Mapping[StreamId, int], limit: int) -> dict[StreamId, list[Entry]]:
     """For each stream, at most `limit` entries that follow its position with no gap."""
-    parameters = {
+    parameters: dict[str, str | int] = {
         **_id_arrays(positions),
         "wallet_seqs": _array([seq for stream, seq in positions.items() if stream.of_wallet]),
         "market_seqs": _array([seq for stream, seq in positions.items() if not stream.of_wallet]),

@@ -6,7 +6,7 @@ from orders.streams.books import rewind
 from orders.streams.channels import TOKEN_BOOK, book_snapshot
 from orders.streams.feeds import Feed, Tap
 from orders.streams.log import read_after
-from orders.streams.threads import for_replays
+from orders.streams.threads import for_replays, for_rewinds
 from orders.streams.wire import CloseCode, Wire, encode
 
 _EVENTS_AT_ONCE = 100
@@ -38,7 +38,7 @@ async def _replay(wire: Wire, taps: Sequence[Tap], start: int) -> Feed:
     books = live.books.copy()
     # Only token_book looks at the books.
     if any(tap.topic.channel is TOKEN_BOOK for tap in taps):
-        await for_replays(rewind, books, live.stream.id, at=live.position, to=start)
+        await for_rewinds(rewind, books, live.stream.id, at=live.position, to=start)
     replay = Feed(live.stream, start, books)
     for tap in taps:
         if not tap.ended and not tap.wants_snapshot:

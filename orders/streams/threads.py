@@ -34,4 +34,6 @@ class DatabaseThreads:
 for_live_events = DatabaseThreads("live", 1)
 for_watching = DatabaseThreads("watching", 1)
 for_commands = DatabaseThreads("commands", 2)
-for_replays = DatabaseThreads("replays", 2)
+for_replays = DatabaseThreads("replays", 1)
+# The one query whose cost grows with the age of a `since`.
+for_rewinds = DatabaseThreads("rewinds", 2)

@@ -1,4 +1,4 @@
-"""One socket's connection, with back-pressure.
+"""One socket's connection, with back-pressure in both directions.
 
 This reaches past ASGI to daphne's protocol and Twisted's transport. Daphne's `send` never waits, so a slow
 reader would fill the memory; it holds our frames to the size limit meant for clients', which a deep book
@@ -7,6 +7,7 @@ exceeds; and its close frames drop the reason.
 
 import asyncio
 import struct
+import time
 from collections import deque
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -19,6 +20,9 @@ from django.core.exceptions import ImproperlyConfigured
 
 from exchange import clock
 
+FRAMES_PER_SECOND = 50
+# Enough to make every subscription with a command of its own, and to end them all likewise.
+FRAMES_AT_ONCE = 600
 # How long a slow reader has to reach the close frame that waits behind its unread pushes.
 _SLOW_GOODBYE_SECONDS = 60
 
@@ -35,6 +39,19 @@ def encode(frame: Mapping[str, Any]) -> bytes:
     return orjson.dumps({**frame, "serverTs": clock.milliseconds(clock.now())})
 
 
+class _Allowance:
+    """A token bucket."""
+
+    def __init__(self) -> None:
+        self._left, self._counted_at = float(FRAMES_AT_ONCE), time.monotonic()
+
+    def spend(self) -> bool:
+        now = time.monotonic()
+        self._left = min(FRAMES_AT_ONCE, self._left + (now - self._counted_at) * FRAMES_PER_SECOND) - 1
+        self._counted_at = now
+        return self._left >= 0
+
+
 class Wire:
     """Made from the ASGI `send` of a socket that has been accepted."""
 
@@ -48,6 +65,8 @@ class Wire:
         self._writable = asyncio.Event()
         self._writable.set()
         self._handling_command = False
+        self._allowance, self._flooded = _Allowance(), False
+        self._take_frame, self._protocol.onFrameEnd = self._protocol.onFrameEnd, self._count_frame
         if self.is_open:
             self._transport.unregisterProducer()
             self._transport.registerProducer(self, streaming=True)
@@ -113,13 +132,23 @@ class Wire:
         self._forget_backlog()
         self._writable.set()
 
+    def _count_frame(self) -> object:
+        """Pings and fragments count like commands, as they cost as much to parse. False stops the parser."""
+        if self._allowance.spend() and not self._flooded:
+            return self._take_frame()
+        self._flooded = True
+        self.close(CloseCode.RATE_LIMITED, "rate_limited")
+        self._regulate_reading()
+        return False
+
     def _forget_backlog(self) -> None:
         self._backlog.clear()
         self._backlog_bytes = 0
 
     def _regulate_reading(self) -> None:
         """Daphne queues whatever it reads, so read only from a client that is owed nothing."""
-        if self._writable.is_set() and not self._handling_command and self._protocol.application_queue.empty():
+        busy = self._handling_command or not self._protocol.application_queue.empty()
+        if self._writable.is_set() and not busy and not self._flooded:
             self._transport.resumeProducing()
         else:
             self._transport.pauseProducing()

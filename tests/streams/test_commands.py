@@ -6,6 +6,7 @@ from contextlib import suppress
 
 import pytest
 from websockets.exceptions import ConnectionClosed, InvalidStatus
+from websockets.frames import Frame, Opcode
 
 from markets.drafts import MarketDraft
 from markets.listing import create_market
@@ -143,14 +144,14 @@ def test_every_scrambled_command_is_answered(sockets, market):
 
 
 def test_an_oversized_frame_or_a_flood_ends_only_that_socket(sockets, alice):
-    bystander, big, flooder = sockets.user(alice, "user_orders"), sockets.market(), sockets.market()
+    bystander, big = sockets.user(alice, "user_orders"), sockets.market()
     with suppress(ConnectionClosed):
         big.connection.send("x" * (64 * 1024 + 1))
     assert big.closing()[0] == 1009
-    with suppress(ConnectionClosed):
-        for _ in range(5_000):
-            flooder.send("ping")
-    assert flooder.closing() == (4429, "rate_limited")
+    for frame in (Frame(Opcode.TEXT, b'{"cmd": "ping"}'), Frame(Opcode.PING, b"")):
+        flooder = sockets.market()
+        flooder.connection.socket.sendall(frame.serialize(mask=True) * 2_000)
+        assert flooder.closing() == (4429, "rate_limited")
     alice.buy(YES, "1", at="0.1")
     bystander.next("order_placed")
 

@@ -245,3 +245,14 @@ def test_the_same_port_serves_http_without_keeping_connections(sockets, socket_s
     with httpx.Client(base_url=socket_server.url.replace("ws", "http", 1), trust_env=False, timeout=60) as http:
         assert {http.get("/api/markets/RAIN").json()["symbol"] for _ in range(10)} == {"RAIN"}
     wait_until(lambda: backends() <= before, timeout=10)
+
+
+def test_a_full_server_and_an_event_that_cannot_be_pushed_both_close_with_a_reason(sockets, services, alice, bob):
+    with SocketServer(services.folder, EXCHANGE_WS_MAX_SOCKETS="2") as small:
+        harmed, other = (sockets.user(trader, "user_orders", url=small.url) for trader in (alice, bob))
+        assert sockets.open("/ws/market", url=small.url).closing() == (1013, "too_many_sockets")
+        with open_journal([alice.wallet.pk]) as journal:
+            journal.changes.emit("order_placed", {}, wallet=journal.wallets[alice.wallet.pk])
+        bob.buy(YES, "1", at="0.1")
+        assert harmed.closing() == (1013, "stream_interrupted")
+        other.next("order_placed")
