@@ -11,17 +11,19 @@ from django.urls import Resolver404, URLResolver, get_resolver, resolve
 from apikeys.keys import issue_key, partner_named, set_rate_multiplier
 from orders.api.docs import openapi
 
+# Shared, as a new client loads the middleware again.
+_client = Client(raise_request_exception=False)
+
 
 def call(method, path, data=None, *, by=None, key=None, wallet=None, headers=(), **meta):
     """`by` is a trader. `data` is a GET's query, or else the body: bytes go as they are, the rest as JSON."""
     given = {"X-Api-Key": key or (by and by.key), "X-User-Wallet": wallet or (by and by.address)}
     headers = {name: value for name, value in given.items() if value} | dict(headers)
-    client = Client(headers=headers, raise_request_exception=False)
     if method == "GET":
-        response = client.get(path, data, **meta)
+        response = _client.get(path, data, headers=headers, **meta)
     else:
         body = data if isinstance(data, bytes) else b"" if data is None else json.dumps(data)
-        response = client.generic(method, path, body, **{"content_type": "application/json", **meta})
+        response = _client.generic(method, path, body, headers=headers, **{"content_type": "application/json", **meta})
     _check_against_schema(method, path, response)
     return response
 
