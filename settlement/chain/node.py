@@ -100,10 +100,14 @@ class Endpoint:
     @cached_property
     def _provider(self) -> Any:
         # Imported late: it costs a second and 30 MB, and the web and ws processes never come here.
+        from requests import Session
         from web3 import HTTPProvider
 
+        session = Session()
+        # A proxy that the environment names cannot reach a node on this host.
+        session.trust_env = self.host not in ("localhost", "127.0.0.1", "::1")
         timeout = {"timeout": settings.EXCHANGE_RPC_TIMEOUT_SECONDS}
-        return HTTPProvider(self._url, request_kwargs=timeout, exception_retry_configuration=None)
+        return HTTPProvider(self._url, request_kwargs=timeout, session=session, exception_retry_configuration=None)
 
     def request(self, method: str, params: Sequence[Any]) -> Any:
         return self._result(self._post(self._provider.make_request, method, params))

@@ -182,6 +182,15 @@ def test_a_rate_limit_makes_it_back_off_longer_each_time(contracts, monkeypatch)
     assert "secret-key" not in away.value.message
 
 
+def test_a_node_on_this_host_is_not_asked_through_the_environments_proxy(contracts, monkeypatch):
+    with FaultyProxy(contracts.url) as proxy:
+        for name in ("no_proxy", "NO_PROXY"):
+            monkeypatch.delenv(name, raising=False)
+        monkeypatch.setenv("http_proxy", proxy.url)
+        assert node.Node([contracts.url]).head() == contracts.node.head()
+        assert proxy.calls == []
+
+
 def test_while_the_node_is_away_nothing_is_refunded_and_health_says_so(chain, table, proxy, wait):
     proxy.fail("*")
     table.trade()
