@@ -15,6 +15,7 @@ import struct
 import tempfile
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 
@@ -30,6 +31,7 @@ from exchange.runtime.process import raise_file_limit
 from tests.support.processes import LiveExchange
 
 USER_CHANNELS = ("user_orders", "user_fills", "user_balances")
+OPENED_AT_ONCE = 50
 REVOCATIONS = 5
 
 _listeners = []
@@ -97,13 +99,25 @@ class Bench:
         self.server = psutil.Process(status["processes"]["ws"])
         self.market = live.run("create_market", "BENCH")
         self.key = live.run("issue_key", "bench", "--multi-wallet", "--rate-multiplier=1000")["key"]
-        with httpx.Client(base_url=live.api_url, trust_env=False, timeout=60) as http:
+        strangers = [f"0x{number:040x}" for number in range(1, options.sockets - options.subscribed + 1)]
+        with (
+            httpx.Client(base_url=live.api_url, trust_env=False, timeout=60) as http,
+            ThreadPoolExecutor(OPENED_AT_ONCE) as pool,
+        ):
             contracts = http.get("/api/platform/contracts").json()
-            self.wallets = [Wallet(http, self.key, contracts) for _ in range(options.subscribed)]
-            for wallet in self.wallets:
-                http.post("/api/faucet", json={"amount": "1000000"}, headers=wallet.headers).raise_for_status()
-        strangers = (f"0x{number:040x}" for number in range(1, options.sockets - options.subscribed + 1))
-        self.idle = [self.wallet_socket(address) for address in strangers]
+            self.wallets = [self.funded_wallet(http, contracts) for _ in range(options.subscribed)]
+            started = time.monotonic()
+            self.idle = list(pool.map(self.wallet_socket, strangers))
+        seconds = time.monotonic() - started
+        print(f"{len(self.idle)} wallets' sockets subscribed in {seconds:.1f} s; {self.memory()}", flush=True)
+
+    def funded_wallet(self, http, contracts):
+        wallet = Wallet(http, self.key, contracts)
+        http.post("/api/faucet", json={"amount": "1000000"}, headers=wallet.headers).raise_for_status()
+        return wallet
+
+    def memory(self):
+        return f"ws holds {self.server.memory_info().rss / 2**20:.0f} MB"
 
     def wallet_socket(self, address, key=None):
         path = f"/ws/user?key={key or self.key}&user_wallet={address}"
@@ -169,7 +183,7 @@ class Bench:
         print(
             f"{len(heard)} of {len(heard) + len(self.idle)} sockets, {case}: {self.rate:.0f} orders/s, "
             f"{len(latencies):,} pushes, p50 {cuts[49]:.0f} ms, p99 {cuts[98]:.0f} ms, most {max(latencies):.0f} ms; "
-            f"ws uses {self.cpu:.0f}% of a core and {self.server.memory_info().rss / 2**20:.0f} MB",
+            f"{self.memory()} and uses {self.cpu:.0f}% of a core",
             flush=True,
         )
         for listener, _ in heard:
