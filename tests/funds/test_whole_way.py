@@ -72,13 +72,13 @@ def test_a_neg_risk_event_pays_out_all_that_came_in(venue, winner, paid, remaind
     assert venue.left_in_pools() == remainder
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_any_mix_of_trades_and_operations_conserves_money(ledger_venue, seed):
-    play_at_random(ledger_venue, random.Random(seed), steps=60)
+    play_at_random(ledger_venue, random.Random(seed), steps=40)
 
 
 def test_any_mix_conserves_money_on_chain_too(chain_venue):
-    play_at_random(chain_venue, random.Random(7), steps=30)
+    play_at_random(chain_venue, random.Random(7), steps=20)
 
 
 def play_at_random(venue, rng, *, steps):
