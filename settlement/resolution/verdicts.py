@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from exchange.evm import Address
-from ledger.accounts import USDC, Cause, CauseKind
+from ledger.accounts import USDC, AccountKind, Cause, CauseKind
 from ledger.journal import open_journal
 from ledger.models import Transfer, Wallet
 from ledger.wallets import wallet_at
@@ -54,7 +54,14 @@ class RedemptionBookkeeper(Bookkeeper[Redeemed]):
                     unexpected.append(event)
             book_payouts(journal, list(payouts.values()))
         for event in unexpected:
-            _book_unexpected(event, wallet_ids[event.owner], is_listed=str(event.token_id) in outcomes)
+            if not _was_paid(event, wallet_ids[event.owner]):
+                _book_unexpected(event, wallet_ids[event.owner], is_listed=str(event.token_id) in outcomes)
+
+
+def _was_paid(event: Redeemed, wallet_id: int) -> bool:
+    """A redemption that a deep reorg undid can come back in a transaction with another hash."""
+    spent = Transfer.objects.filter(source_kind=AccountKind.AVAILABLE, source_id=wallet_id, cause=CauseKind.PAYOUT)
+    return spent.filter(asset=str(event.token_id), amount=event.shares).exists()
 
 
 def _book_unexpected(event: Redeemed, wallet_id: int, *, is_listed: bool) -> None:

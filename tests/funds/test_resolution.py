@@ -10,19 +10,18 @@ import pytest
 from django.core.management import call_command
 from django.db import connection
 
-from ledger.models import Transfer
 from orders.market_control import resolve_market
 from orders.models import LIVE, Order, Trade
 from settlement import rounds
 from settlement.contracts import calls
-from settlement.contracts.events import Origin, Redeemed
 from settlement.funds.submitting import queue_operations
 from settlement.models import OperatorTransaction, Resolution
+from settlement.recovery import recover_chain
 from settlement.resolution import paying
 from settlement.resolution.booking import book_report
 from settlement.resolution.paying import adopt_decided_conditions, advance_resolutions
 from settlement.resolution.progress import preview_resolution, resolution_progress
-from settlement.resolution.verdicts import RedemptionBookkeeper
+from settlement.watcher.halting import halt
 from tests.support.chain import ADMIN, OPERATOR
 from tests.support.funds import pay_out
 from tests.support.services import wait_until
@@ -211,15 +210,21 @@ def test_a_frozen_holder_is_tried_ever_less_often_and_paid_once_free(issued_venu
     assert (alice.cash[0], stage(market)) == ("106", "paid")
 
 
-def test_a_redemption_that_is_read_again_is_passed_over(chain_venue):
-    market = chain_venue.market()
+@pytest.mark.parametrize("nonces_taken", [0, 8], ids=["same transactions", "new transactions"])
+def test_payouts_and_withdrawals_that_a_deep_reorg_undid_are_booked_once(chain_venue, nonces_taken):
+    chain, market = chain_venue.chain, chain_venue.market()
     alice, bob = chain_venue.holders(market, "alice", "bob", cash="100")
     bet(chain_venue, on_yes=alice, on_no=bob)
+    fork = chain.snapshot()
+    alice.withdraw("20")
     chain_venue.resolve(market, YES)
-    tx_hash, position = Transfer.objects.get(cause="payout", asset="USDC").reference.split(":")
-    origin = Origin(chain_venue.chain.deployment.vault_factory, 1, tx_hash, int(position))
-    RedemptionBookkeeper().book([Redeemed(origin, alice.address, int(market.token_ids[YES]), 10**7, 10**7)])
-    assert alice.cash == ("106", "0")
+
+    chain.revert(fork)
+    for _ in range(nonces_taken):
+        chain.send(OPERATOR, calls.Call(OPERATOR.address, b""))
+    halt("A reorg went too deep.")
+    assert recover_chain(write_off=False, seconds=60).differences == []
+    assert (alice.cash, chain_venue.paid_to(alice)) == (("86", "0"), micros("20"))
 
 
 def test_a_result_that_the_database_has_lost_is_booked_and_shows_in_the_audit(chain_venue):
