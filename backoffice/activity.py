@@ -73,6 +73,12 @@ def activity_since(start: datetime, step: timedelta) -> list[Activity]:
     return list(steps.values())
 
 
+def is_behind() -> bool:
+    """Whether there are minutes that are neither stored nor recent enough for `activity_since` to count."""
+    start = _first_untotalled_minute()
+    return start is not None and start < candle_start(clock.now(), MINUTE) - SPAN
+
+
 def _totalled_until() -> datetime | None:
     last: datetime | None = Activity.objects.aggregate(last=Max("minute"))["last"]
     return last + MINUTE if last else None

@@ -109,7 +109,9 @@ class Listing(forms.Form, Generic[M]):
         before = listing._cursor(request.GET.get("before"))
         rows, older = listing._read(PAGE_ROWS, before) if listing.is_valid() else ([], None)
         empty = "Nothing matches these filters." if listing.has_changed() or before else cls.empty
-        page = Page(cls.title, cls.about, buttons=listing.buttons(request), top=listing.preface(request))
+        query = {name: text for name, text in request.GET.items() if name in listing.fields}
+        export = [cls.button("Export CSV", **query, export="csv")] if rows or older else []
+        page = Page(cls.title, cls.about, buttons=[*export, *listing.buttons(request)], top=listing.preface(request))
         return page.render(
             request,
             "listing",

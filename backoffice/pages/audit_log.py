@@ -17,7 +17,7 @@ from backoffice.models import AuditEntry
 
 def _what(entry: AuditEntry) -> Cell:
     target = (entry.subject_kind, entry.subject_id) if entry.subject_kind else None
-    return Cell(entry.summary, style="prose", target=target)
+    return Cell(entry.summary, style="wraps", target=target)
 
 
 class AuditLog(Listing[AuditEntry]):
@@ -31,7 +31,7 @@ class AuditLog(Listing[AuditEntry]):
         Column("Who", lambda entry: entry.who),
         Column("Action", lambda entry: entry.action, export_only=True),
         Column("What", _what),
-        Column("Why", lambda entry: Cell(entry.reason, style="prose")),
+        Column("Why", lambda entry: Cell(entry.reason, style="wraps")),
         Column("From", lambda entry: entry.address, export_only=True),
         Column("Entered", lambda e: "; ".join(f"{k}: {v}" for k, v in e.details.items()), export_only=True),
     ]

@@ -6,7 +6,7 @@ from decimal import Decimal
 from django.http import HttpRequest, HttpResponse
 from django.urls import path, reverse
 
-from backoffice.activity import activity_since
+from backoffice.activity import activity_since, is_behind
 from backoffice.approvals import open_proposals
 from backoffice.kit.actions import offer
 from backoffice.kit.cells import Cell, badge, count, counted, duration, link, moment, words
@@ -38,10 +38,13 @@ PERIODS = {
     "7 days": (timedelta(days=7), timedelta(hours=3)),
     "30 days": (timedelta(days=30), timedelta(days=1)),
 }
+# A chart leaves out a quiet beginning, down to this many steps.
+FEWEST_STEPS = 12
 LATENCY_SAMPLE = 1_000
 SILENT_WATCHER = timedelta(seconds=60)
 
 _WEI_PER_COIN = 10**18
+_BEHIND = "These totals are too low, as a worker has yet to count some minutes. If this stays, no worker runs."
 
 
 def _latency() -> Figure:
@@ -96,6 +99,8 @@ def _verdict(run: AuditRun) -> str:
 
 def _charts(rows: list[Activity], step: timedelta) -> Section:
     shape = "%H:%M" if step < timedelta(hours=1) else "%a %H:%M" if step < timedelta(days=1) else "%d %b"
+    first_busy = next((number for number, row in enumerate(rows) if row.orders), 0)
+    rows = rows[min(first_busy, len(rows) - FEWEST_STEPS) :]
     series = {
         "labels": [row.minute.strftime(shape) for row in rows],
         "orders": [row.orders for row in rows],
@@ -157,6 +162,7 @@ def dashboard(request: HttpRequest) -> HttpResponse:
             *_approvals(),
             figures(_stuck(), *_chain(), _audit()),
             Section("tabs", "Activity", None, periods),
+            *([notice("warn", "", _BEHIND)] if is_behind() else []),
             figures(*totals, _latency()),
             _charts(rows, step),
         ],

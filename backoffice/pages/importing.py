@@ -116,7 +116,7 @@ def _terms(row: MarketRow) -> Cell:
 _COLUMNS: list[Column[MarketRow]] = [
     Column("Row", lambda row: str(row.number)),
     Column("Symbol", lambda row: Cell(row.draft.symbol, style="name")),
-    Column("Title", lambda row: Cell(row.draft.title, style="prose", note=" | ".join(row.draft.outcomes))),
+    Column("Title", lambda row: Cell(row.draft.title, style="wraps", note=" | ".join(row.draft.outcomes))),
     Column("Event", lambda row: row.event and Cell(row.event, note="One winner" if row.one_winner else "")),
     Column("Opens (UTC)", lambda row: moment(row.draft.rules.opens_at)),
     Column("Closes (UTC)", lambda row: moment(row.draft.rules.closes_at)),

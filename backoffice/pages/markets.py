@@ -42,7 +42,7 @@ class Markets(Listing[Market]):
     empty = "No markets yet. Add one, or import a spreadsheet of them."
     columns = [
         Column("Symbol", link),
-        Column("Title", lambda market: Cell(market.title, style="prose")),
+        Column("Title", lambda market: Cell(market.title, style="wraps")),
         Column("Status", status_of),
         Column("Kind", _kind),
         Column("Last price", lambda m: price(m.last_prices[0] if m.is_binary else None), numeric=True),
@@ -80,7 +80,7 @@ class Events(Listing[MarketEvent]):
     empty = "No events yet."
     columns = [
         Column("Event", link),
-        Column("Title", lambda event: Cell(event.title, style="prose")),
+        Column("Title", lambda event: Cell(event.title, style="wraps")),
         Column("One winner", lambda event: yes_no(event.neg_risk)),
         Column("Markets", lambda event: count(vars(event)["market_count"]), numeric=True),
         Column("Added (UTC)", lambda event: moment(event.created_at)),

@@ -181,7 +181,7 @@ def approvals_page(request: HttpRequest) -> HttpResponse:
         Column("Market", lambda proposal: link(proposal.market, note=proposal.market.title)),
         Column("Result", lambda proposal: _result(proposal.market, proposal.outcome)),
         Column("Proposed by", lambda proposal: proposal.proposer.username),
-        Column("Why", lambda proposal: Cell(proposal.reason, style="prose")),
+        Column("Why", lambda proposal: Cell(proposal.reason, style="wraps")),
         Column("When (UTC)", lambda proposal: moment(proposal.created_at)),
     ]
     waiting = table("", columns, approvals.open_proposals().order_by("pk")[:200], empty="No result waits for approval.")

@@ -15,9 +15,9 @@ from backoffice.kit.actions import Action, Done, offer
 from backoffice.kit.cells import Cell, badge, link, moment
 from backoffice.kit.fields import search_field
 from backoffice.kit.listing import Listing, Selection
-from backoffice.kit.page import Button, Column, Page, facts
+from backoffice.kit.page import Button, Column, Page, facts, not_allowed
 from backoffice.pages.audit_log import AuditLog, history_of
-from backoffice.roles import DUTIES, Role, roles_of
+from backoffice.roles import DUTIES, Role, holds_any, roles_of
 
 
 def _roles_field() -> forms.Field:
@@ -112,6 +112,8 @@ class Staff(Listing[User]):
 
 
 def staff_page(request: HttpRequest, pk: int) -> HttpResponse:
+    if not holds_any(request, Staff.roles):
+        return not_allowed(request, Staff.roles)
     user = get_object_or_404(User, pk=pk)
     access = {
         "Roles": _roles(user),

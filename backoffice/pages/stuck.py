@@ -93,7 +93,7 @@ def attempts_table(batch: OperatorTransaction) -> Section:
         Column("Hash", lambda attempt: Cell(attempt.hash, shortened(attempt.hash), "code")),
         Column("Nonce", lambda attempt: count(attempt.nonce), numeric=True),
         Column("Fee (gwei)", lambda attempt: _gwei(attempt.fee_limit), numeric=True),
-        Column("Result", lambda attempt: Cell(fate(attempt), style="prose")),
+        Column("Result", lambda attempt: Cell(fate(attempt), style="wraps")),
     ]
     title = f"Attempts of batch {batch.pk} ({words(batch.kind).lower()}, {batch.status})"
     return table(title, columns, batch.attempts.order_by("id").defer("raw"), empty="It is not signed yet.")
@@ -113,8 +113,8 @@ _COLUMNS: list[Column[stuck.Diagnosis]] = [
     Column("Batch", lambda found: count(found.batch.pk if found.batch else None), numeric=True),
     Column("Nonce", lambda found: count(found.batch.nonce if found.batch else None), numeric=True),
     Column("Attempts", lambda found: count(len(found.attempts)), numeric=True),
-    Column("Why", lambda found: Cell(found.reason, style="prose")),
-    Column("What to do", lambda found: Cell(found.advice, style="prose")),
+    Column("Why", lambda found: Cell(found.reason, style="wraps")),
+    Column("What to do", lambda found: Cell(found.advice, style="wraps")),
 ]
 
 

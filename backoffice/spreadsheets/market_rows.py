@@ -130,6 +130,8 @@ class _Reader:
             try:
                 if text := _without_error(self._cell(row, name)):
                     values[name] = read(text, name)
+                elif name in ("symbol", "title"):
+                    raise InvalidInput("validation_failed", "The cell is empty.")
             except DomainError as error:
                 self.problems.append(f"Row {row.number}, {HEADINGS[name][0]}: {error.message}")
         try:
@@ -166,7 +168,7 @@ def _market_row(number: int, values: dict[str, Any]) -> MarketRow:
     if event or event_title or one_winner:
         check_name(event, "event")
         check_text(event_title or event, "event title", longest=300)
-    named = values.pop("symbol", ""), values.pop("title", ""), values.pop("outcomes", ("Yes", "No"))
+    named = values.pop("symbol"), values.pop("title"), values.pop("outcomes", ("Yes", "No"))
     return MarketRow(number, MarketDraft(*named, MarketRules(**values)), event, event_title, one_winner)
 
 

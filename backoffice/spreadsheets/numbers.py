@@ -14,11 +14,11 @@ def read_number(text: str, mark: str | None) -> str:
     """The number with a point and no grouping. `mark` is the decimal mark, where that is known."""
     readings = _readings(text)
     if not readings:
-        raise InvalidInput("validation_failed", f"{quoted(text)} is not a number above or at 0, such as 12.5.")
+        raise InvalidInput("validation_failed", f"{quoted(text)} is not a number of 0 or more, such as 12.5.")
     if len(set(readings.values())) == 1:
         return next(iter(readings.values()))
     if mark is None:
-        first, second = (_plain(reading) for reading in readings.values())
+        first, second = map(_plain, sorted(readings.values(), key=float))
         raise InvalidInput(
             "ambiguous_number", f"{quoted(text)} could be {first} or {second}. Write it without a thousands mark."
         )

@@ -118,6 +118,8 @@ def _decode(content: bytes, code_page: str | None) -> tuple[str, str | None]:
         encoding = "utf-16-be" if content[::2].count(0) > content[1::2].count(0) else "utf-16-le"
     if (text := _try(content, encoding or "utf-8")) is not None:
         return text, None
+    if code_page is None and encoding in (None, "utf-8-sig"):
+        _refuse_damaged_utf8(content)
     chosen = None if encoding else code_page or _guess_code_page(content)
     if chosen is None or (text := _try(content, chosen)) is None:
         raise _unreadable("The file's letters cannot be read. Choose its encoding, or save it as .xlsx or CSV UTF-8.")
@@ -129,6 +131,15 @@ def _try(content: bytes, encoding: str) -> str | None:
         return content.decode(encoding)
     except UnicodeDecodeError:
         return None
+
+
+def _refuse_damaged_utf8(content: bytes) -> None:
+    """Read in a code page, UTF-8 with a stray byte would have all its accents garbled."""
+    text = content.decode(errors="replace")
+    strays = text.count("\ufffd")
+    if len(re.findall(r"[^\x00-\x7f]", text)) - strays >= strays:
+        line = text.count("\n", 0, text.find("\ufffd")) + 1
+        raise _unreadable(f"Row {line} has a letter in another encoding than the rest of the file. Type it again.")
 
 
 def _guess_code_page(content: bytes) -> str | None:

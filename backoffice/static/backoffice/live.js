@@ -21,10 +21,12 @@ const asTime = (time) =>
     ...(interval === "1m" ? {} : { day: "numeric", month: "short" }),
     hour: "2-digit",
     minute: "2-digit",
+    ...(chartedMs < 600000 ? { second: "2-digit" } : {}),
   });
 
 let outcome = 0;
 let interval = "1m";
+let chartedMs = 0;
 let socket = null;
 let watchdog = null;
 let candlesAreStale = false;
@@ -76,7 +78,9 @@ function drawBook() {
   ["bids", "asks"].forEach((side, index) => {
     part(side).replaceChildren(...shown(side).map((level) => levelRow(level, deepest)));
     const points = sides[side].map(({ price, total }) => ({ x: price, y: total }));
-    depthChart.data.datasets[index].data = points.length ? [{ x: points[0].x, y: 0 }, ...points] : [];
+    const [first, last] = [points[0], points.at(-1)];
+    const edge = last && Math.min(1, Math.max(0, last.x + (side === "bids" ? -0.01 : 0.01)));
+    depthChart.data.datasets[index].data = last ? [{ x: first.x, y: 0 }, ...points, { x: edge, y: last.y }] : [];
   });
   const [bid, ask] = [sides.bids[0], sides.asks[0]];
   part("spread").textContent =
@@ -110,6 +114,7 @@ async function loadCandles() {
   if (!answer) return;
   const points = answer.candles.map((candle) => ({ x: Date.parse(candle.time), y: Number(candle.close) }));
   const last = points.at(-1);
+  chartedMs = last ? Date.now() - points[0].x : 0;
   const prices = points.map((point) => point.y);
   priceChart.data.datasets[0].data = last ? [...points, { x: Math.max(Date.now(), last.x + 60000), y: last.y }] : [];
   Object.assign(priceChart.options.scales.y, {
