@@ -1,6 +1,7 @@
 """Sessions, logins and static files, for the paths that need them. An API request passes with one test."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 from django.conf import settings
@@ -26,7 +27,12 @@ class PagesMiddleware:
         self._plain = self._admin = get_response
         for name in reversed(_ADMIN_MIDDLEWARE):
             self._admin = import_string(name)(self._admin)
-        self._static: Handler = import_string("whitenoise.middleware.WhiteNoiseMiddleware")(get_response)
+
+    @cached_property
+    def _static(self) -> Handler:
+        """Made at first use, as it looks at every static file."""
+        handler: Handler = import_string("whitenoise.middleware.WhiteNoiseMiddleware")(self._plain)
+        return handler
 
     def __call__(self, request: HttpRequest) -> HttpResponseBase:
         path = request.path_info
