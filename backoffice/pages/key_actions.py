@@ -55,7 +55,7 @@ class _KeyAction(Action[ApiKey]):
 
 class _KeyLimits(forms.Form):
     scopes = forms.MultipleChoiceField(
-        choices=[(scope.value, f"{scope}: {power}") for scope, power in _SCOPES.items()],
+        choices=[(scope.value, f"{power.capitalize()} ({scope})") for scope, power in _SCOPES.items()],
         initial=[scope.value for scope in Scope],
         widget=forms.CheckboxSelectMultiple,
     )

@@ -52,7 +52,7 @@ def carried_by(tx_hash: str) -> list[str]:
 
 class Trades(Listing[Trade]):
     title, name, model = "Trades", "trades", Trade
-    about = "Side, price and value are the taker's."
+    about = "Price and value are the taker's."
     empty = "No trades yet."
     columns = [
         Column("Trade", link),
@@ -60,7 +60,7 @@ class Trades(Listing[Trade]):
         Column("Market", lambda trade: link(trade.taker_order.market)),
         Column("Taker", lambda trade: link(trade.taker_order.wallet)),
         Column("Maker", lambda trade: link(trade.maker_order.wallet), export_only=True),
-        Column("Side", lambda trade: side_of(trade.taker_order)),
+        Column("Taker's side", lambda trade: side_of(trade.taker_order)),
         Column("Price", lambda trade: price(trade.taker.price), numeric=True),
         Column("Shares", lambda trade: shares(trade.quantity), numeric=True),
         Column("Value", lambda trade: usdc(trade.taker_cash), numeric=True),

@@ -63,6 +63,7 @@ def _parse(spelled: str, text: str) -> datetime:
             raise _refusal(text, f"names the zone {name}, which has several meanings. Give an offset, such as +01:00")
         return None if offset is None else tz.tzoffset(None, offset)
 
+    one: datetime
     try:
         one, other = (
             parser.parse(spelled[:100], default=filler.replace(tzinfo=None), tzinfos=zone_of) for filler in _FILLERS

@@ -130,7 +130,7 @@ def test_a_key_is_seen_once_trades_and_stops_when_revoked(live, ops):
 
     with Client(live.api_url, api_key=key, private_key=account, timeout=60) as acme:
         acme.faucet("100")
-        assert acme.buy("KEYS", YES, "10", at="0.42").status == "OPEN"
+        assert acme.buy("KEYS", YES, quantity="10", price="0.42").status == "OPEN"
         follow(ops, "Continue")
         expect(heading(ops)).to_contain_text("Active")
         assert key not in ops.content()
@@ -138,7 +138,7 @@ def test_a_key_is_seen_once_trades_and_stops_when_revoked(live, ops):
         follow(ops, "Revoke")
         send(ops, "It leaked")
         with pytest.raises(Refused, match="revoked"):
-            acme.buy("KEYS", YES, "10", at="0.42")
+            acme.buy("KEYS", YES, quantity="10", price="0.42")
 
     menu(ops, "Audit log")
     expect(ops.get_by_role("row").filter(has_text="Issued key")).to_have_count(1)
@@ -148,13 +148,13 @@ def test_a_key_is_seen_once_trades_and_stops_when_revoked(live, ops):
 def test_a_market_is_created_paused_previewed_and_resolved(ops, traders):
     alice, bob = traders
     list_market(ops, "RAIN")
-    resting = alice.buy("RAIN", YES, "25", at="0.4")
-    bob.wait_for_settlement(bob.buy("RAIN", NO, "10", at="0.6"))
+    resting = alice.buy("RAIN", YES, quantity="25", price="0.4")
+    bob.wait_for_settlement(bob.buy("RAIN", NO, quantity="10", price="0.6"))
     follow(ops, "Pause")
     send(ops)
     expect(heading(ops)).to_contain_text("Paused")
     with pytest.raises(Refused):
-        bob.buy("RAIN", NO, "10", at="0.6")
+        bob.buy("RAIN", NO, quantity="10", price="0.6")
 
     follow(ops, "Resolve", "Yes")
     expect(ops.locator(".figure", has_text="Orders to cancel").locator("strong")).to_have_text("1")
@@ -215,9 +215,9 @@ def test_the_public_book_moves_without_a_reload(ops, traders, new_page):
     expect(visitor.locator("[data-connection]")).to_have_text("Live")
     bids, asks = visitor.locator(".bids .level span"), visitor.locator(".asks .level span")
 
-    resting = alice.buy("WIND", YES, "25", at="0.42")
+    resting = alice.buy("WIND", YES, quantity="25", price="0.42")
     expect(bids).to_have_text(["0.42", "25", "25"])
-    bob.buy("WIND", NO, "10", at="0.58")
+    bob.buy("WIND", NO, quantity="10", price="0.58")
     expect(bids).to_have_text(["0.42", "15", "15"])
     expect(visitor.locator("[data-last]")).to_have_text("0.42")
 
@@ -235,8 +235,8 @@ def test_a_stuck_trade_is_found_from_the_dashboard_and_cleared(live, ops, trader
     before = bob.balance().available
     live.run("contract_admin", "pause")
     try:
-        alice.buy("JAM", YES, "10", at="0.4")
-        order = bob.buy("JAM", NO, "10", at="0.6")
+        alice.buy("JAM", YES, quantity="10", price="0.4")
+        order = bob.buy("JAM", NO, quantity="10", price="0.6")
         assert bob.balance().available == before - Decimal(6)
 
         menu(ops, "Dashboard")

@@ -11,6 +11,9 @@ window.addEventListener("pageshow", () => {
   for (const button of document.querySelectorAll("[aria-busy]")) button.removeAttribute("aria-busy");
 });
 
+// Unfold listens to every file input as if it were its own widget, and fails on a plain one.
+document.addEventListener("change", (event) => event.target.type === "file" && event.stopPropagation(), true);
+
 document.addEventListener("click", async ({ target }) => {
   const source = document.getElementById(target.dataset?.copies);
   if (!source) return;
