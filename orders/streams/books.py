@@ -41,6 +41,8 @@ def read_present(streams: Collection[StreamId]) -> dict[StreamId, tuple[int, Boo
     """Each stream's latest `seq`, with its books at that moment. A wallet's are empty."""
     markets = [stream.id for stream in streams if not stream.of_wallet]
     books = {stream: Books() for stream in streams}
+    if not markets:
+        return {stream: (head, books[stream]) for stream, head in read_heads(streams).items()}
     with snapshot():
         heads = read_heads(streams)
         places = Order.objects.filter(RESTING, market_id__in=markets).values_list("market_id", "book", "rank")
