@@ -12,6 +12,7 @@ from django.db import transaction
 from django.db.models import Exists, OuterRef, Q
 
 from exchange import clock
+from exchange.deployment import current_deployment
 from exchange.errors import Conflict, Unavailable
 from exchange.ids import new_id
 from exchange.rows import snapshot
@@ -41,7 +42,7 @@ from settlement.vaults.crediting import credit, debit
 from settlement.vaults.deploying import DEPLOY_VAULTS, deploy_wanted_vaults
 from settlement.vaults.reconciling import Difference, vault_differences
 from settlement.watcher.following import Watcher
-from settlement.watcher.halting import resume
+from settlement.watcher.halting import halt, is_halted, resume
 
 ROUND_SECONDS = 0.2
 # What had been signed may be mined anyway. Anything newer, a withdrawal above all, waits until the end.
@@ -61,20 +62,27 @@ def recover_chain(*, write_off: bool, seconds: float) -> Recovery:
     with turn("recover") as mine:
         if not mine:
             raise Conflict("validation_failed", "Another recovery is running.")
-        if not Cursor.objects.exclude(halted="").exists():
-            raise Conflict("validation_failed", "The exchange is not halted, so there is nothing to recover.")
         node = current_node()
+        # What was written off may be mined after all, and the watcher does not book a transaction twice.
+        if write_off and current_deployment().on_chain and not is_halted() and _differences(node):
+            halt("Some vaults differ from the ledger, and ops are writing that off.")
+        if not is_halted():
+            raise Conflict("validation_failed", "The exchange is not halted, so there is nothing to recover.")
         fork = _last_common_block(node)
         resent = _rewind(fork)
         _catch_up(node, deadline=time.monotonic() + seconds)
-        with snapshot():
-            differences = vault_differences(node, Cursor.objects.get().number)
+        differences = _differences(node)
         if write_off:
             for difference in differences:
                 _write_off(difference)
         if resumed := write_off or not differences:
             resume()
         return Recovery(fork.number, resent, differences, resumed)
+
+
+def _differences(node: Node) -> list[Difference]:
+    with snapshot():
+        return vault_differences(node, Cursor.objects.get().number)
 
 
 def _last_common_block(node: Node) -> SeenBlock:
@@ -102,6 +110,8 @@ def _rewind(fork: SeenBlock) -> int:
     Wallet.objects.filter(pk__in=undeployed.values("wallet_id")).update(vault_deployed=False)
     undeployed.update(deployed_block=None, wanted=True)
     lost = OperatorTransaction.objects.filter(block_number__gt=fork.number, nonce__isnull=False)
+    # They go out again as they were signed: waiting for a higher fee starts now.
+    Attempt.objects.filter(transaction__in=lost).update(created_at=clock.now())
     return lost.update(status=TransactionStatus.SENT, block_number=None, tx_hash=None, due_at=clock.now())
 
 

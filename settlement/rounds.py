@@ -19,7 +19,7 @@ from settlement.sender.tracking import clear_past_alarms, sent_transactions, tra
 from settlement.trades.batching import batch_trades, matched_trades
 from settlement.trades.registration import register_drafts
 from settlement.turns import turn
-from settlement.vaults.deploying import deploy_wanted_vaults, look_up_new_wallets
+from settlement.vaults.deploying import deploy_wanted_vaults, look_up_new_wallets, want_vaults_for_parked_shares
 from settlement.vaults.exits import cancel_leavers_orders, collect_debts
 from settlement.watcher.following import current_watcher
 from settlement.watcher.halting import is_halted
@@ -99,6 +99,7 @@ def survey() -> bool:
     if operator := _operator():
         clear_alarms(AlarmCode.OPERATOR_KEY)
         Cursor.objects.update(operator_wei=operator.wei)
+    want_vaults_for_parked_shares()
     return look_up_new_wallets(current_node(), recent_only=False)
 
 

@@ -1,16 +1,17 @@
 """Deploying a vault once funds wait at its address."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from django.db import transaction
 from django.db.models import Max
 
 from exchange.deployment import current_deployment
+from exchange.evm import Address
 from ledger.models import Wallet
 from ledger.wallets import lock_wallets
 from settlement.chain.node import Node
 from settlement.contracts import calls
-from settlement.models import Cursor, ParkedShares, VaultState
+from settlement.models import Cursor, OperatorTransaction, ParkedShares, VaultState
 from settlement.sender.queue import Kind
 
 VAULTS_PER_CALL = 25
@@ -22,6 +23,18 @@ RECENT_WALLETS = 1000
 
 class DeployVaults(Kind):
     name = "deploy_vaults"
+
+    def enqueue_for(self, owners: Sequence[Address]) -> None:
+        call = calls.deploy_vaults(current_deployment().vault_factory, owners)
+        self.enqueue(call, owners, gas=GAS_PER_VAULT * len(owners))
+
+    def on_revert(self, transaction: OperatorTransaction, reason: str) -> bool:
+        """A vault that the collateral refuses waits alone."""
+        if len(transaction.subjects) == 1:
+            return False
+        for owner in transaction.subjects:
+            self.enqueue_for([owner])
+        return True
 
 
 DEPLOY_VAULTS = DeployVaults()
@@ -62,9 +75,13 @@ def deploy_wanted_vaults() -> None:
     _mark(wanted.filter(wallet__vault_deployed=True).values_list("wallet_id", flat=True), wanted=False)
     owners = [owner for owner in wanted.values_list("wallet__address", flat=True) if owner not in under_way]
     for start in range(0, len(owners), VAULTS_PER_CALL):
-        group = owners[start : start + VAULTS_PER_CALL]
-        call = calls.deploy_vaults(current_deployment().vault_factory, group)
-        DEPLOY_VAULTS.enqueue(call, group, gas=GAS_PER_VAULT * len(group))
+        DEPLOY_VAULTS.enqueue_for(owners[start : start + VAULTS_PER_CALL])
+
+
+def want_vaults_for_parked_shares() -> None:
+    """Shares parked just as their wallet was first seen are missed by both the watcher and the look-up."""
+    waiting = Wallet.objects.filter(vault__in=ParkedShares.objects.values("address"), vault_deployed=False)
+    want_vaults(waiting.values_list("pk", flat=True))
 
 
 def _mark(wallet_ids: Iterable[int], **flags: bool) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from datetime import UTC, datetime
 
-from django.db.models import Exists, OuterRef, Q
+from django.db.models import Exists, OuterRef
 
 from exchange.deployment import current_deployment
 from ledger.accounts import USDC, Asset, Cause, CauseKind
@@ -39,8 +39,10 @@ class ExitBookkeeper(Bookkeeper[ExitEvent]):
 
 def cancel_leavers_orders() -> None:
     """The flag stops new orders; this ends those that were there, in whichever markets."""
-    leavers = Q(pk__in=VaultState.objects.filter(exit_opens_at__isnull=False).values("wallet_id"))
-    for wallet in Wallet.objects.filter(leavers, live_orders__gt=0):
+    with_notice = VaultState.objects.filter(exit_opens_at__isnull=False).values("wallet_id")
+    # An owner who has left and withdrawn the notice since is known by the debt.
+    in_debt = Unbooked.objects.filter(amount__lt=0).values("wallet_id")
+    for wallet in Wallet.objects.filter(pk__in=with_notice.union(in_debt), live_orders__gt=0):
         end_orders(orders=wallet.orders.all(), ending=CancelReason.VAULT_EXIT)
 
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from exchange.amounts import Micros
 from exchange.deployment import current_deployment
-from exchange.evm import ZERO_ADDRESS, Address
+from exchange.evm import ZERO_ADDRESS, Address, Hash
 from ledger.accounts import USDC, Asset
 from ledger.models import Wallet
 from markets.selectors import outcomes_of
@@ -32,6 +32,12 @@ class Arrival(ChainEvent):
     to: Address
     asset: Asset
     amount: Micros
+    # A withdrawal keeps its digest if it is mined again, after a reorg, in another transaction.
+    digest: Hash | None
+
+    @property
+    def reference(self) -> str:
+        return self.digest or super().reference
 
 
 @dataclass(frozen=True)
@@ -71,13 +77,14 @@ def sift(events: Sequence[ChainEvent]) -> Iterator[ChainEvent]:
             yield event
         if isinstance(event, VaultDeployed):
             deployed.add(event.vault)
+        digest = event.digest if isinstance(event, Withdrawn) else None
         for sender, to, asset, amount in movements:
             if sender in deployed or asset not in assets:
                 continue
             if to in deployed:
-                yield Deposited(event.origin, to, asset, amount)
+                yield Deposited(event.origin, to, asset, amount, digest)
             elif to in known or asset != USDC:
-                yield ArrivedEarly(event.origin, to, asset, amount)
+                yield ArrivedEarly(event.origin, to, asset, amount, digest)
 
 
 def _movements(event: ChainEvent) -> list[_Movement]:

@@ -3,8 +3,9 @@
 import pytest
 
 from ledger.models import Transfer, Wallet
+from settlement import rounds
 from settlement.contracts import calls
-from settlement.models import Unbooked
+from settlement.models import Unbooked, VaultState
 from tests.support.chain import key_named
 from tests.support.chain_exchange import ChainTrader
 from tests.support.chain_owners import WHALE, U, give_whale_sets, send_shares
@@ -144,3 +145,37 @@ def test_an_exit_from_under_a_trade_that_the_operator_never_sent_is_booked_once_
     chain.settle()
     table.assert_settled(0, failed=1)
     assert (alice.cash, Wallet.objects.get(pk=alice.wallet.pk).exiting) == (("0", "0"), False)
+
+
+def test_orders_leave_the_book_when_a_whole_exit_is_booked_at_once(chain, table):
+    alice = table.alice
+    resting = alice.buy(YES, "10", at="0.1")
+    as_owner(chain, alice, "announceExit")
+    chain.pass_time(WEEK)
+    as_owner(chain, alice, "exitToken", chain.deployment.collateral, alice.address)
+    as_owner(chain, alice, "cancelExit")
+    chain.settle()
+    assert (alice.order(resting)["cancelReason"], alice.cash) == ("vault_exit", ("0", "0"))
+    assert (Wallet.objects.get(pk=alice.wallet.pk).exiting, chain.problems()) == (False, [])
+
+
+def test_shares_parked_just_as_their_wallet_is_looked_up_are_credited(chain):
+    market, vault = chain.list_market(), chain.vault_of(key_named("alice").address)
+    give_whale_sets(chain, market, 100 * U)
+    send_shares(chain, vault, (market.token_ids[YES], 7 * U))
+    chain.settle()
+    alice = ChainTrader(market, "alice")
+    VaultState.objects.create(wallet=alice.wallet, looked_up=True)
+    rounds.survey()
+    chain.settle()
+    assert alice.shares(YES) == ("7", "0")
+
+
+def test_a_vault_that_cannot_be_deployed_holds_up_no_other(chain, proxy):
+    alice, bob = ChainTrader(None, "alice"), ChainTrader(None, "bob")
+    for trader in (alice, bob):
+        chain.mint(trader.vault, 5 * U)
+    for method in ("eth_call", "eth_estimateGas"):
+        proxy.refuse(method, "execution reverted", code=3, when=lambda params: alice.address[2:] in params[0]["data"])
+    chain.until(lambda: bob.cash == ("5", "0"))
+    assert (alice.cash, chain.alarms()) == (("0", "0"), {"calls_refused"})

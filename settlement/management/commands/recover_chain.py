@@ -31,6 +31,6 @@ class Command(ExchangeCommand):
         yield f"The chain agrees up to block {result['forkBlock']}. Transactions sent again: {result['resent']}."
         yield from result["differences"]
         if not result["ok"]:
-            yield "Still halted. Make these vaults whole and run this again, or accept the loss with --write-off."
+            yield "Still halted. To make the owners whole, send these vaults what they lack. Then run with --write-off."
         else:
             yield ("These are written off. " if result["differences"] else "") + "The exchange has resumed."
