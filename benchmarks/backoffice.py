@@ -184,7 +184,7 @@ def main():
         for outcome in (0, 1):
             with Client(live.api_url, api_key=key, private_key=Account.create(), timeout=60) as trader:
                 trader.faucet("100")
-                trader.buy("MODEL", outcome, "10", at="0.5")
+                trader.buy("MODEL", outcome, quantity="10", price="0.5")
         with closing(log_in(live)) as browser, psycopg.connect(status["databaseUrl"], autocommit=True) as database:
             print(f"Filling the tables with {rows:,} orders, trades and transfers…", flush=True)
             fill(database, rows)

@@ -1,11 +1,14 @@
-"""Clearing a trade whose transaction the node has lost."""
+"""Clearing a trade whose transaction the node has lost, and what a halt forbids."""
 
 import pytest
 
 from backoffice.models import AuditEntry
+from backoffice.pages.market_actions import SetTradingMode
 from backoffice.pages.stuck import Abandon, RaiseFee, Rebroadcast
+from markets.selectors import trading_mode
 from settlement import rounds
 from settlement.models import Attempt
+from settlement.watcher.halting import halt
 from tests.support.backoffice import Clerk
 
 
@@ -43,3 +46,9 @@ def test_a_raised_fee_settles_it_and_either_hash_finds_the_trade(table, lost):
     for attempt in (first, second):
         assert operator.client.get("/admin/find/", {"q": attempt.hash}).url == f"/admin/trades/{lost.pk}/"
     assert "Nothing was changed" in operator.do(Abandon, lost)
+
+
+def test_trading_cannot_be_switched_on_while_the_chain_has_diverged(chain):
+    halt("Block 7 was replaced.")
+    assert "The exchange is halted" in Clerk("market_operator").do(SetTradingMode, mode="normal")
+    assert (trading_mode(), AuditEntry.objects.count()) == ("cancel_only", 0)
