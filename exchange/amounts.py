@@ -2,6 +2,7 @@
 
 import re
 from decimal import Decimal, InvalidOperation
+from functools import lru_cache
 from typing import TypeAlias
 
 from exchange.errors import InvalidInput, quoted
@@ -52,6 +53,7 @@ def _read_decimal(value: object, name: str) -> Decimal:
     )
 
 
+@lru_cache(maxsize=4096)
 def format_amount(amount: Micros) -> str:
     """The shortest exact decimal: 42, 1.4616, -0.5."""
     whole, fraction = divmod(abs(amount), UNIT)

@@ -27,9 +27,7 @@ def long_second(monkeypatch):
     monkeypatch.setattr(limits, "_COUNT", limits._COUNT.replace("1000", "600000"))
     monkeypatch.setattr(redis_link, "_TIMEOUT_SECONDS", 30)
     monkeypatch.setattr(redis_link, "_resting_until", 0.0)
-    redis_link._client.cache_clear()
-    yield
-    redis_link._client.cache_clear()
+    monkeypatch.setattr(redis_link, "_idle", [])
 
 
 def cancel_all(trader):
