@@ -42,15 +42,11 @@ class Migration(migrations.Migration):
             fields=[
                 (
                     "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
+                    models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID"),
                 ),
                 (
                     "problems",
-                    django.contrib.postgres.fields.ArrayField(
-                        base_field=models.CharField(), default=list, size=None
-                    ),
+                    django.contrib.postgres.fields.ArrayField(base_field=models.CharField(), default=list, size=None),
                 ),
                 (
                     "block_number",
@@ -83,15 +79,11 @@ class Migration(migrations.Migration):
                 ("checked_at", models.DateTimeField(help_text="When the watcher last heard from the chain.")),
                 (
                     "behind_since",
-                    models.DateTimeField(
-                        help_text="Since when the chain is shorter than `number`.", null=True
-                    ),
+                    models.DateTimeField(help_text="Since when the chain is shorter than `number`.", null=True),
                 ),
                 (
                     "halted",
-                    models.CharField(
-                        blank=True, help_text="Why the chain and the ledger cannot be trusted to agree."
-                    ),
+                    models.CharField(blank=True, help_text="Why the chain and the ledger cannot be trusted to agree."),
                 ),
                 (
                     "mode_before_halt",
@@ -108,9 +100,7 @@ class Migration(migrations.Migration):
             fields=[
                 (
                     "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
+                    models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID"),
                 ),
                 ("kind", models.CharField()),
                 (
@@ -126,9 +116,7 @@ class Migration(migrations.Migration):
                 ("data", models.BinaryField()),
                 (
                     "gas",
-                    models.BigIntegerField(
-                        help_text="Without it, the node is asked for an estimate.", null=True
-                    ),
+                    models.BigIntegerField(help_text="Without it, the node is asked for an estimate.", null=True),
                 ),
                 (
                     "status",
@@ -157,9 +145,7 @@ class Migration(migrations.Migration):
                 ("problem", models.CharField(blank=True, help_text="Why it waits, or why it was dropped.")),
                 (
                     "fee_cap",
-                    models.BigIntegerField(
-                        help_text="In wei. Set by ops, in place of the usual cap.", null=True
-                    ),
+                    models.BigIntegerField(help_text="In wei. Set by ops, in place of the usual cap.", null=True),
                 ),
                 ("wants_higher_fee", models.BooleanField(default=False)),
                 ("due_at", models.DateTimeField(help_text="When it is next tried, or broadcast again.")),
@@ -173,9 +159,7 @@ class Migration(migrations.Migration):
                         name="transaction_open",
                     )
                 ],
-                "constraints": [
-                    models.UniqueConstraint(fields=("sender", "nonce"), name="one_call_per_nonce")
-                ],
+                "constraints": [models.UniqueConstraint(fields=("sender", "nonce"), name="one_call_per_nonce")],
             },
         ),
         migrations.CreateModel(
@@ -183,9 +167,7 @@ class Migration(migrations.Migration):
             fields=[
                 (
                     "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
+                    models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID"),
                 ),
                 ("hash", models.CharField(db_collation="C", db_index=True)),
                 ("raw", models.BinaryField()),
@@ -215,9 +197,7 @@ class Migration(migrations.Migration):
             fields=[
                 (
                     "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
+                    models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID"),
                 ),
                 ("address", models.CharField(db_collation="C", db_index=True)),
                 ("asset", models.CharField()),
@@ -244,15 +224,11 @@ class Migration(migrations.Migration):
                 ),
                 (
                     "looked_up",
-                    models.BooleanField(
-                        default=False, help_text="Funds sent before it was seen were looked for."
-                    ),
+                    models.BooleanField(default=False, help_text="Funds sent before it was seen were looked for."),
                 ),
                 (
                     "wanted",
-                    models.BooleanField(
-                        default=False, help_text="Funds wait at its address, so it must be deployed."
-                    ),
+                    models.BooleanField(default=False, help_text="Funds wait at its address, so it must be deployed."),
                 ),
                 ("deployed_block", models.BigIntegerField(null=True)),
                 (
@@ -262,9 +238,7 @@ class Migration(migrations.Migration):
             ],
             options={
                 "indexes": [
-                    models.Index(
-                        condition=models.Q(("wanted", True)), fields=["wallet"], name="vault_wanted"
-                    ),
+                    models.Index(condition=models.Q(("wanted", True)), fields=["wallet"], name="vault_wanted"),
                     models.Index(
                         condition=models.Q(("exit_opens_at__isnull", False)),
                         fields=["wallet"],
@@ -278,9 +252,7 @@ class Migration(migrations.Migration):
             fields=[
                 (
                     "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
+                    models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID"),
                 ),
                 ("asset", models.CharField()),
                 ("amount", models.DecimalField(decimal_places=0, max_digits=78)),
@@ -296,12 +268,8 @@ class Migration(migrations.Migration):
                 ),
             ],
             options={
-                "indexes": [
-                    models.Index(condition=models.Q(("amount__lt", 0)), fields=["id"], name="unbooked_debts")
-                ],
-                "constraints": [
-                    models.UniqueConstraint(fields=("reference", "cause", "asset"), name="unbooked_once")
-                ],
+                "indexes": [models.Index(condition=models.Q(("amount__lt", 0)), fields=["id"], name="unbooked_debts")],
+                "constraints": [models.UniqueConstraint(fields=("reference", "cause", "asset"), name="unbooked_once")],
             },
         ),
     ]
