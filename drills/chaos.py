@@ -79,7 +79,7 @@ def drill(options, folder):
         # The first start creates the database, and ends for want of contracts.
         live.execute(*live.up_arguments)
         live.run(*DEPLOY)
-        with live, Crowd(live.api_url, open_markets(live), seed=options.seed) as crowd:
+        with live, Crowd(live.api_url, open_markets(live), seed=options.seed, pause=0.2) as crowd:
             crowd.wait_for_whole_way()
             say("Trading has begun.")
             for victims, outage in plan(options.seed, options.kills):

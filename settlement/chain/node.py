@@ -17,6 +17,7 @@ from exchange.errors import Unavailable
 from exchange.evm import Address, Hash, from_hex, to_hex
 from settlement.contracts.calls import Call
 from settlement.contracts.reasons import name_of
+from settlement.turns import renew_turn
 
 Answer = TypeVar("Answer")
 BlockId = int | str
@@ -127,6 +128,7 @@ class Endpoint:
         self.next_rest = min(2 * self.next_rest, LONGEST_REST_SECONDS)
 
     def _post(self, send: Callable[..., Any], *arguments: Any) -> Any:
+        renew_turn()
         try:
             return send(*arguments)
         except (OSError, ValueError) as error:
