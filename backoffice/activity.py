@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
 from typing import Any
+from uuid import UUID
 
 from django.db import connection
 from django.db.models import DateTimeField, F, Func, Max, Sum, Value
@@ -64,7 +65,7 @@ def activity_since(start: datetime, step: timedelta) -> list[Activity]:
     period = Func(Value(step), F("minute"), Value(_EPOCH), function="date_bin", output_field=DateTimeField())
     uncounted = _totalled_until() or start
     stored = Activity.objects.filter(minute__gte=start, minute__lt=uncounted).annotate(period=period)
-    sums: Iterable[Any] = stored.values_list("period").annotate(*map(Sum, TOTALS))
+    sums: Iterable[Any] = stored.values_list("period").annotate(*(Sum(name) for name in TOTALS))
     recent = _count(max(uncounted, start, candle_start(now, MINUTE) - SPAN), now + MINUTE)
     for at, *totals in [*sums, *((row.minute, *(getattr(row, name) for name in TOTALS)) for row in recent)]:
         if row := steps.get(candle_start(at, step)):
@@ -100,7 +101,12 @@ def _first_untotalled_minute() -> datetime | None:
 
 
 def _count(start: datetime, end: datetime) -> list[Activity]:
-    bounds = {"start": start, "end": end, "first": first_id_at(start), "last": first_id_at(end + COMMIT_TIME)}
+    bounds: dict[str, datetime | UUID] = {
+        "start": start,
+        "end": end,
+        "first": first_id_at(start),
+        "last": first_id_at(end + COMMIT_TIME),
+    }
     with connection.cursor() as cursor:
         cursor.execute(_BY_MINUTE, bounds)
         return [Activity(*row) for row in cursor.fetchall()]

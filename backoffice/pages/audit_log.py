@@ -8,7 +8,7 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404
 from django.urls import path
 
-from backoffice.kit.cells import Cell, moment, target_of
+from backoffice.kit.cells import Cell, Value, moment, target_of
 from backoffice.kit.fields import MomentField, search_field
 from backoffice.kit.listing import Listing, Selection
 from backoffice.kit.page import Column, Page, Section, facts
@@ -62,7 +62,7 @@ def history_of(subject: Model) -> Section:
 
 def entry_page(request: HttpRequest, pk: int) -> HttpResponse:
     entry = get_object_or_404(AuditEntry, pk=pk)
-    deed = {
+    deed: dict[str, Value] = {
         "What": _what(entry),
         "Why": entry.reason,
         "Who": entry.who,

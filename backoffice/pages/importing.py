@@ -2,7 +2,7 @@
 
 import secrets
 from base64 import b64decode, b64encode
-from datetime import timedelta
+from datetime import UTC, timedelta
 from functools import cache, cached_property
 from typing import Any
 from zoneinfo import ZoneInfo, available_timezones
@@ -49,8 +49,8 @@ class UploadForm(forms.Form):
 
 def _read(upload: dict[str, Any]) -> Sheet:
     given = {name: upload[name] for name in ("date_order", "decimal_mark", "code_page") if upload[name]}
-    zone = {"zone": ZoneInfo(upload["zone"])} if upload["zone"] else {}
-    return read_markets(b64decode(upload["content"]), Habits(**given, **zone))
+    zone = ZoneInfo(upload["zone"]) if upload["zone"] else UTC
+    return read_markets(b64decode(upload["content"]), Habits(zone, **given))
 
 
 def _problems(upload: dict[str, Any]) -> list[str]:

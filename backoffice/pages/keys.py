@@ -11,7 +11,7 @@ from django.urls import path
 
 from apikeys.models import ApiKey, Partner
 from backoffice.kit.actions import offer
-from backoffice.kit.cells import Cell, badge, count, link, moment
+from backoffice.kit.cells import Cell, Value, badge, count, link, moment
 from backoffice.kit.fields import WalletField, search_field
 from backoffice.kit.listing import Listing, Selection
 from backoffice.kit.page import Button, Column, Page, facts
@@ -106,7 +106,7 @@ def partner_page(request: HttpRequest, pk: int) -> HttpResponse:
 
 def key_page(request: HttpRequest, pk: int) -> HttpResponse:
     key = get_object_or_404(ApiKey, pk=pk)
-    powers = {
+    powers: dict[str, Value] = {
         "Partner": link(key.partner),
         "Acts as": _acts_as(key),
         "Scopes": ", ".join(key.scopes),

@@ -11,7 +11,7 @@ from django.urls import path, reverse
 from backoffice.approvals import proposal_for
 from backoffice.board import live_panel
 from backoffice.kit.actions import offer
-from backoffice.kit.cells import Cell, badge, code, count, link, moment, price, shares, yes_no
+from backoffice.kit.cells import Cell, Value, badge, code, count, link, moment, price, shares, yes_no
 from backoffice.kit.fields import choice_filter, search_field
 from backoffice.kit.listing import Listing, Selection
 from backoffice.kit.page import Button, Column, Page, Section, facts, notice
@@ -110,7 +110,7 @@ def _draft_notice(market: Market) -> Section:
 
 def market_page(request: HttpRequest, pk: int) -> HttpResponse:
     market = get_object_or_404(Market.objects.select_related("condition", "event"), pk=pk)
-    rules = {
+    rules: dict[str, Value] = {
         "Event": link(market.event),
         "Outcomes": ", ".join(market.outcome_labels),
         "Opens (UTC)": moment(market.opens_at),

@@ -12,7 +12,7 @@ from django.shortcuts import get_object_or_404
 from django.urls import path
 
 from backoffice.kit.actions import Action, Done, offer
-from backoffice.kit.cells import Cell, badge, code, count, link, moment, price, shares, usdc, words, yes_no
+from backoffice.kit.cells import Cell, Value, badge, code, count, link, moment, price, shares, usdc, words, yes_no
 from backoffice.kit.fields import MarketField, MomentField, WalletField, choice_filter, search_field
 from backoffice.kit.listing import Listing, Selection
 from backoffice.kit.page import Column, Page, Step, Tone, facts, timeline
@@ -124,7 +124,7 @@ class Orders(Listing[Order]):
             rest &= Q(status=status)
         if not q:
             return Selection([orders], rest)
-        named = orders.filter(hash=q.lower()) if is_hash(q) else orders.filter(pk=as_id(q))
+        named = orders.filter(pk=pk) if (pk := as_id(q)) else orders.filter(hash=q.lower())
         if named.exists():
             return Selection([named.filter(rest)])
         return Selection([orders], rest & (Q(client_order_id=q) | id_ending(q)))
@@ -161,7 +161,7 @@ def _steps(moments: list[Moment]) -> Iterator[Step]:
 def order_page(request: HttpRequest, pk: UUID) -> HttpResponse:
     order = get_object_or_404(Order, pk=pk)
     expires = 0 < order.expiry <= _LAST_DATE
-    terms = {
+    terms: dict[str, Value] = {
         "Market": link(order.market),
         "Wallet": link(order.wallet),
         "Kind": f"{words(order.type)}, {order.time_in_force.upper()}",

@@ -10,7 +10,7 @@ from django.urls import path
 
 from backoffice import approvals
 from backoffice.kit.actions import Action, Done, offer
-from backoffice.kit.cells import Cell, code, count, link, moment, shares, url_of, usdc
+from backoffice.kit.cells import Cell, Value, code, count, link, moment, shares, url_of, usdc
 from backoffice.kit.page import Button, Column, Figure, Page, Section, facts, figures, notice, table
 from backoffice.models import Proposal
 from backoffice.pages.market_actions import MarketAction
@@ -162,7 +162,7 @@ def payout_progress(market: Market, progress: Progress) -> list[Section]:
     numerators = market.payout_numerators or []
     won = [label for label, part in zip(market.outcome_labels, numerators, strict=True) if part]
     result = VOID if market.status == MarketStatus.CANCELLED else ", ".join(won)
-    state = {
+    state: dict[str, Value] = {
         "Resolved (UTC)": moment(market.condition.resolved_at),
         "Still settling": count(progress.trades_in_flight + progress.operations_in_flight),
         "Positions closed": f"{progress.positions_paid:,} of {progress.positions_paid + progress.positions_left:,}",

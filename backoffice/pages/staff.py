@@ -12,7 +12,7 @@ from django_otp import user_has_device
 
 from backoffice import staff
 from backoffice.kit.actions import Action, Done, offer
-from backoffice.kit.cells import Cell, badge, link, moment
+from backoffice.kit.cells import Cell, Value, badge, link, moment
 from backoffice.kit.fields import search_field
 from backoffice.kit.listing import Listing, Selection
 from backoffice.kit.page import Button, Column, Page, facts, not_allowed
@@ -115,7 +115,7 @@ def staff_page(request: HttpRequest, pk: int) -> HttpResponse:
     if not holds_any(request, Staff.roles):
         return not_allowed(request, Staff.roles)
     user = get_object_or_404(User, pk=pk)
-    access = {
+    access: dict[str, Value] = {
         "Roles": _roles(user),
         "Second factor": _second_factor(user),
         "Last login (UTC)": moment(user.last_login),

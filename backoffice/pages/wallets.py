@@ -10,7 +10,21 @@ from django.urls import path
 
 from apikeys.models import WalletLink
 from backoffice.kit.actions import offer
-from backoffice.kit.cells import Cell, badge, code, count, grouped, link, moment, price, shares, usdc, words, yes_no
+from backoffice.kit.cells import (
+    Cell,
+    Value,
+    badge,
+    code,
+    count,
+    grouped,
+    link,
+    moment,
+    price,
+    shares,
+    usdc,
+    words,
+    yes_no,
+)
 from backoffice.kit.fields import WalletField, choice_filter, search_field
 from backoffice.kit.listing import Listing, Selection
 from backoffice.kit.page import Button, Column, Figure, Page, Section, facts, figures, table
@@ -131,7 +145,7 @@ def _positions(wallet: Wallet) -> Section:
 def wallet_page(request: HttpRequest, pk: int) -> HttpResponse:
     wallet = get_object_or_404(Wallet, pk=pk)
     cash = wallet.balances.filter(asset=USDC).first() or Balance()
-    identity = {
+    identity: dict[str, Value] = {
         "Address": code(wallet.address),
         "Vault": code(wallet.vault),
         "KYC verified": yes_no(wallet.kyc_verified),
