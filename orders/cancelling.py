@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
+from typing import Protocol
+from uuid import UUID
 
 from django.db import transaction
 from django.db.models import Q, QuerySet
@@ -30,6 +32,15 @@ class NotCancelled(StrEnum):
     ALREADY_TERMINAL = "already_terminal"
     DELAYED = "delayed"
     LOCK_INVARIANT = "lock_invariant"
+
+
+class Found(Protocol):
+    """What can be known of an order before its locks are taken."""
+
+    @property
+    def id(self) -> UUID: ...
+    @property
+    def market_id(self) -> int: ...
 
 
 @dataclass(frozen=True, slots=True)
@@ -78,10 +89,10 @@ def cancel_all(
     """Cancel the orders that are live now and pass the filters."""
     filters = {"market": market, "side": side, "outcome": outcome}
     live = Order.objects.filter(LIVE, wallet=wallet, **{k: v for k, v in filters.items() if v is not None})
-    return _cancel(wallet, {str(order.id): order for order in live.only("market_id").order_by("id")})
+    return _cancel(wallet, {str(row.id): row for row in live.values_list("id", "market_id", named=True).order_by("id")})
 
 
-def _cancel(wallet: Wallet, named: Mapping[str, Order | None]) -> list[Cancellation]:
+def _cancel(wallet: Wallet, named: Mapping[str, Found | None]) -> list[Cancellation]:
     known = [order for order in named.values() if order]
     if not known:
         return [Cancellation(name, None, NotCancelled.NOT_FOUND) for name in named]
@@ -92,7 +103,7 @@ def _cancel(wallet: Wallet, named: Mapping[str, Order | None]) -> list[Cancellat
     return results
 
 
-def cancel_at_desk(desk: Desk, named: Mapping[str, Order | None], reason: CancelReason) -> list[Cancellation]:
+def cancel_at_desk(desk: Desk, named: Mapping[str, Found | None], reason: CancelReason) -> list[Cancellation]:
     """Cancel for their owner some orders that were found before the locks were taken."""
     fresh = {order.id: desk.adopt(order) for order in orders_by_id(o.id for o in named.values() if o)}
     in_flight = _pending_fills([order for order in fresh.values() if order.pending_qty and order.is_live])

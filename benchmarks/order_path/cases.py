@@ -15,6 +15,10 @@ ROUNDS = 3
 BASELINE_SECONDS = 5
 LIVE_ORDERS = "SELECT count(*) FROM orders_order WHERE ended_at IS NULL"
 IN_FLIGHT = "SELECT count(*) FROM orders_trade WHERE finished_at IS NULL"
+_TABLE_BYTES_PER_ORDER = """
+    SELECT json_object_agg(name, pg_total_relation_size(name) / (SELECT count(*) FROM orders_order))
+    FROM unnest('{orders_order,orders_trade,ledger_transfer,orders_receipt,exchange_event}'::regclass[]) AS name
+"""
 
 
 @dataclass
@@ -103,6 +107,29 @@ def one_market(rig):
     yield Row("One market", f"{run.rate:,.0f}/s = {share:.0%} of eight's", ">= 60%", share >= 0.6, run.outcome)
 
 
+def clob(rig, orders=1_500):
+    """A key of this protocol acts as one wallet, so both sides of the comparison use only eight."""
+    wallets, choose = rig.wallets[:CONNECTIONS], rig.random.choice
+    keys = {wallet: rig.live.run("issue_key", "bench", "--wallet", wallet.address)["clob"] for wallet in wallets}
+
+    def measure():
+        senders = [choose(wallets) for _ in range(orders)]
+        requests = [wallet.clob_placing(keys[wallet], choose(rig.markets), *rig.terms()) for wallet in senders]
+        return _run(rig, [requests[lane::CONNECTIONS] for lane in range(CONNECTIONS)], orders)
+
+    run = _middle_round(measure, lambda: _singles(rig, orders, wallets=wallets).rate)
+    share = run.rate / run.baseline
+    yield Row(
+        "The CLOB API", f"{run.rate:,.0f}/s = {share:.0%} of the partner API's", ">= 80%", share >= 0.8, run.outcome
+    )
+
+
+def storage(rig):
+    sizes = rig.ask(_TABLE_BYTES_PER_ORDER)
+    print("  Bytes for each order so far, with indexes:", sizes, flush=True)
+    return ()
+
+
 def sweep(rig):
     market, (taker, *makers) = rig.new_market("SWEEP"), rig.wallets
     times = {50: [], 500: []}
@@ -183,7 +210,7 @@ def chain(rig, trades_per_second=110, seconds=60):
 
 # The cases that share one exchange, by its settlement mode.
 GROUPS = [
-    ("ledger", [single, batch, requote, one_market, sweep, cancel_all]),
+    ("ledger", [single, batch, storage, requote, one_market, clob, sweep, cancel_all]),
     ("ledger", [aged]),
     ("chain", [chain]),
     ("ledger", [memory]),

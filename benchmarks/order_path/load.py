@@ -77,7 +77,7 @@ def drive(port, lanes, *, per_second=None):
             if (body := lane.read_body()) is None:
                 continue
             outcome.latencies.append(time.perf_counter() - lane.sent_at)
-            outcome.takers += body.count(b'"trades":[{')
+            outcome.takers += body.count(b'"trades":[{') + body.count(b'"tradeIDs":["')
             if per_second:
                 time.sleep(max(0, started + len(outcome.latencies) / per_second - time.perf_counter()))
             if not lane.send_next():

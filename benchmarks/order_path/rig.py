@@ -49,16 +49,18 @@ class Rig:
             cursor = connection.execute(sql, params)
             return cursor.fetchone()[0] if cursor.description else None
 
-    def bid(self, wallet, market, taking):
+    def terms(self, taking=TAKING):
         """Makers bid 0.40 to 0.49 for either outcome, so they never cross. A taker's 0.60 takes the best one."""
-        cents = 60 if self.random.random() < taking else self.random.randint(40, 49)
-        return wallet.bid(market, self.random.randrange(2), cents)
+        return self.random.randrange(2), 60 if self.random.random() < taking else self.random.randint(40, 49)
 
-    def lanes(self, orders, *, batch=1, markets=None, taking=TAKING):
+    def bid(self, wallet, market, taking):
+        return wallet.bid(market, *self.terms(taking))
+
+    def lanes(self, orders, *, batch=1, markets=None, wallets=None, taking=TAKING):
         """Requests for each connection. Each is one wallet's, in one market, both chosen at random."""
         requests = []
         for _ in range(orders // batch):
-            wallet, market = self.random.choice(self.wallets), self.random.choice(markets or self.markets)
+            wallet, market = self.random.choice(wallets or self.wallets), self.random.choice(markets or self.markets)
             requests.append(wallet.placing([self.bid(wallet, market, taking) for _ in range(batch)]))
         return [requests[lane::CONNECTIONS] for lane in range(CONNECTIONS)]
 
