@@ -1,20 +1,30 @@
 """Real services for every test. Each `tests/support/*_fixtures.py` adds its own fixtures."""
 
+import os
 from contextlib import ExitStack
 from pathlib import Path
 
 import django
 import pytest
+from django.conf import settings
 
 from exchange.runtime.anvil import Anvil
 from exchange.runtime.ports import free_port
 from tests.support.services import Services
 
+if settings.configured:
+    raise pytest.UsageError("Unset DJANGO_SETTINGS_MODULE: the tests must choose their own database.")
 _services = Services()
 _services.export_settings()
 django.setup()
 
 pytest_plugins = [f"tests.support.{path.stem}" for path in sorted(Path(__file__).parent.glob("support/*_fixtures.py"))]
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_setupnodes():
+    """With this variable, a worker would load its settings before it has chosen services of its own."""
+    del os.environ["DJANGO_SETTINGS_MODULE"]
 
 
 @pytest.fixture(scope="session")

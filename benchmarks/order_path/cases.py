@@ -119,9 +119,7 @@ def clob(rig, orders=1_500):
 
     run = _middle_round(measure, lambda: _singles(rig, orders, wallets=wallets).rate)
     share = run.rate / run.baseline
-    yield Row(
-        "The CLOB API", f"{run.rate:,.0f}/s = {share:.0%} of the partner API's", ">= 80%", share >= 0.8, run.outcome
-    )
+    yield Row("The CLOB API", f"{run.rate:,.0f}/s = {share:.0%} of REST's", ">= 80%", share >= 0.8, run.outcome)
 
 
 def storage(rig):
