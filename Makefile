@@ -8,7 +8,9 @@ INSTALLED := .venv/.installed
 run: $(INSTALLED)
 	@exec $(BIN)/exchange up --demo $(ARGS)
 
+# The tests start hundreds of processes. Where Python is told not to cache bytecode, each would compile it all again.
 test: lint browser
+	$(BIN)/python -m compileall -q exchange ledger apikeys markets orders settlement backoffice client
 	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
 
 lint: $(INSTALLED)

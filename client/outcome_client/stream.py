@@ -3,10 +3,11 @@
 import json
 import logging
 import random
+import socket
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from ipaddress import ip_address
 from typing import Any, Self
@@ -54,6 +55,14 @@ class Push:
 
 class _Interrupted(Exception):
     """The connection is up, but of no more use."""
+
+
+class _Connection(ClientConnection):
+    def close_socket(self) -> None:
+        # Over TLS the reader may be blocked on a silent server, and only a shutdown wakes it.
+        with suppress(OSError):
+            self.socket.shutdown(socket.SHUT_RDWR)
+        super().close_socket()
 
 
 class _Progress:
@@ -206,6 +215,7 @@ class Stream:
             ping_interval=None,
             max_size=None,
             max_queue=1024,
+            create_connection=_Connection,
         )
         self._connection = self._closer.enter_context(opening)
         self._heard_at, self._stuck_since, self._by_sid = time.monotonic(), None, {}
