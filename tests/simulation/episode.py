@@ -65,6 +65,7 @@ class Episode:
         return hashlib.sha256(repr((list(trades), paid)).encode()).hexdigest()[:16]
 
     def _step(self, number):
+        self.world.reseed_secrets(number)
         random = self.world.random
         (action,) = random.choices(list(self._weights), self._weights.values())
         self._latest.append(f"{number} {action.__name__}")
@@ -96,6 +97,7 @@ class Episode:
         assert not crossed, f"Orders that could trade rest side by side: {list(crossed)}"
 
     def _drain(self):
+        self.world.reseed_secrets("drain")
         self.world.recover()
         self.world.settle()
         for kind in KINDS:

@@ -33,12 +33,16 @@ class World:
         self.seen = Counter()
         self.holders = []
         self.now = START
-        # Ids, salts, keys and question ids. They have a source of their own, so that one more shifts no choice.
-        entropy = random.Random(f"secrets {seed}")
+        self._seed = seed
+        self._entropy = entropy = random.Random(f"secrets {seed}")
         monkeypatch.setattr(secrets, "randbits", entropy.getrandbits)
         monkeypatch.setattr(secrets, "token_bytes", entropy.randbytes)
         monkeypatch.setattr(ids, "_last_step", 0)
         monkeypatch.setattr(clock, "now", lambda: self.now)
+
+    def reseed_secrets(self, step):
+        """Ids, salts and question ids then depend on the step alone, whatever the checks before it drew."""
+        self._entropy.seed(f"secrets {self._seed} {step}")
 
     @property
     def seconds(self):
