@@ -23,8 +23,19 @@ def end_with_parent(stop_signal: int) -> Callable[[], object] | None:
     """A `preexec_fn` by which Linux signals the child when its parent ends, even by kill -9."""
     if sys.platform != "linux":
         return None
-    prctl = ctypes.CDLL(None).prctl
-    return lambda: prctl(_PR_SET_PDEATHSIG, int(stop_signal))
+    prctl, caller = ctypes.CDLL(None).prctl, os.getpid()
+
+    def tie() -> None:
+        is_forked = os.getpid() != caller
+        if is_forked:
+            # Until the exec, a handler that came from the parent would swallow the signal.
+            signal.signal(stop_signal, signal.SIG_DFL)
+        prctl(_PR_SET_PDEATHSIG, int(stop_signal))
+        # No signal comes for a parent that has ended already.
+        if is_forked and os.getppid() != caller:
+            os._exit(1)
+
+    return tie
 
 
 def raise_file_limit() -> None:

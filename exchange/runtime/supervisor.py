@@ -91,6 +91,19 @@ def end_leftovers(folder: DataFolder) -> None:
             for member in family:
                 with suppress(psutil.NoSuchProcess):
                     member.kill()
+    _end_unrecorded_postgres(folder)
+
+
+def _end_unrecorded_postgres(folder: DataFolder) -> None:
+    """A server started just before the kill, or a killed server's backend, would keep a new one from starting."""
+    cluster = str((folder.path / "postgres").resolve())
+    strays = [p for p in psutil.process_iter(["name", "cwd"]) if p.info == {"name": "postgres", "cwd": cluster}]
+    for process in strays:
+        with suppress(psutil.NoSuchProcess):
+            process.send_signal(signal.SIGQUIT)
+    deadline = time.monotonic() + _LEFTOVER_SECONDS
+    while any(map(_is_alive, strays)) and time.monotonic() < deadline:
+        time.sleep(0.05)
 
 
 def recorded_processes(folder: DataFolder) -> dict[str, psutil.Process]:
