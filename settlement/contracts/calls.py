@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 from uuid import UUID
 
-from eth_abi.abi import encode
 from eth_hash.auto import keccak
 
 from exchange.amounts import Bps, Micros
@@ -75,6 +74,9 @@ def selector(signature: str) -> bytes:
 def call(to: Address, function: str, *arguments: tuple[str, Any]) -> Call:
     """Encode a call from (ABI type, value) pairs."""
     types = [abi_type for abi_type, _ in arguments]
+    # Imported here: it takes a quarter of a command's start, and most commands make no call.
+    from eth_abi.abi import encode
+
     return Call(to, selector(f"{function}({','.join(types)})") + encode(types, [v for _, v in arguments]))
 
 
