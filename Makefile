@@ -3,7 +3,7 @@ PYTHON ?= $(firstword $(foreach name,python3 python3.11 python3.12 python3.13 py
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: run test lint format test-install browser
+.PHONY: run test lint format test-restarts test-install browser
 
 run: $(INSTALLED)
 	@exec $(BIN)/exchange up --demo $(ARGS)
@@ -11,7 +11,11 @@ run: $(INSTALLED)
 # The tests start hundreds of processes. Where Python is told not to cache bytecode, each would compile it all again.
 test: lint browser
 	$(BIN)/python -m compileall -q exchange ledger apikeys markets orders settlement backoffice client
-	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+	$(BIN)/pytest -n 2 --dist loadfile -m "not restarts" $(ARGS)
+
+# Starts, kills, backs up and restores whole exchanges, which would take `make test` past ten minutes.
+test-restarts: $(INSTALLED)
+	$(BIN)/pytest -n 2 --dist loadfile -m restarts $(ARGS)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check

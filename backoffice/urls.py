@@ -5,7 +5,6 @@ from backoffice.board import board
 from backoffice.site import site
 
 urlpatterns = [
-    path("", board, name="board"),
     path("board/<symbol>", board, name="board-market"),
     path("admin", RedirectView.as_view(pattern_name="admin:index")),
     path("admin/", site.urls),

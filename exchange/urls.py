@@ -1,7 +1,9 @@
 from django.urls import include, path
 
+from backoffice.board import board
 from exchange.health import health_view
 from exchange.metrics import metrics_view
+from orders.clob.public import with_ok_for_bots
 
 urlpatterns = [
     path("", include("orders.api.urls")),
@@ -9,6 +11,7 @@ urlpatterns = [
     path("", include("settlement.urls")),
     path("health", health_view),
     path("metrics", metrics_view),
+    path("", with_ok_for_bots(board), name="board"),
     path("", include("orders.clob.urls")),
     path("", include("backoffice.urls")),
 ]

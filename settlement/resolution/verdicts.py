@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from exchange.evm import Address
-from ledger.accounts import USDC, AccountKind, AccountKind, Cause, CauseKind
+from ledger.accounts import USDC, AccountKind, Cause, CauseKind
 from ledger.journal import open_journal
 from ledger.models import Transfer, Wallet
 from ledger.wallets import wallet_at

@@ -6,6 +6,8 @@ import pytest
 
 from tests.support.processes import LiveExchange
 
+pytestmark = pytest.mark.restarts
+
 
 @pytest.fixture(scope="module")
 def stopped(tmp_path_factory):

@@ -18,6 +18,8 @@ from tests.support.services import wait_until
 
 SECRETS = {"EXCHANGE_SECRET_KEY": "0123456789abcdef" * 4, "EXCHANGE_KEY_PEPPER": "fedcba9876543210" * 4}
 
+pytestmark = pytest.mark.restarts
+
 
 @pytest.fixture(scope="module")
 def outside(tmp_path_factory):

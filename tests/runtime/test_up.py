@@ -14,6 +14,8 @@ from exchange.runtime.anvil import call_anvil
 from tests.support.processes import LiveExchange, survivors
 from tests.support.services import wait_until
 
+pytestmark = pytest.mark.restarts
+
 
 @pytest.fixture(scope="module")
 def live(tmp_path_factory):

@@ -16,6 +16,8 @@ from tests.support.services import wait_until
 
 WALLETS = [Account.create(), Account.create()]
 
+pytestmark = pytest.mark.restarts
+
 
 @pytest.fixture(scope="module")
 def live(tmp_path_factory):

@@ -3,6 +3,7 @@
 import os
 import signal
 
+import pytest
 from eth_account import Account
 
 from exchange.runtime.anvil import Anvil, call_anvil
@@ -10,6 +11,8 @@ from exchange.runtime.ports import free_port
 from outcome_client import Client
 from tests.support.processes import LiveExchange
 from tests.support.services import wait_until
+
+pytestmark = pytest.mark.restarts
 
 
 def kill(live, name):
