@@ -40,10 +40,12 @@ _HEADS = f"""
     UNION ALL SELECT false, id, seq FROM {Market._meta.db_table} WHERE id = ANY(%(markets)s::bigint[])
     UNION ALL SELECT false, id, seq FROM {Platform._meta.db_table} WHERE id = ANY(%(markets)s::bigint[])
 """
+# The upper bound keeps a page cheap even under a plan that reads all that follows and then sorts it.
 _NEXT_IDS = """
     SELECT next.id FROM unnest(%({owner}s)s::bigint[], %({owner}_seqs)s::bigint[]) AS stream (id, seq),
     LATERAL (
-        SELECT id FROM {events} WHERE {owner}_id = stream.id AND {owner}_seq > stream.seq
+        SELECT id FROM {events}
+        WHERE {owner}_id = stream.id AND {owner}_seq > stream.seq AND {owner}_seq <= stream.seq + %(limit)s
         ORDER BY {owner}_seq LIMIT %(limit)s
     ) AS next
 """
