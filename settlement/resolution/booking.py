@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from decimal import Decimal
 from typing import NamedTuple
 
 from django.db.models import F
@@ -43,5 +44,7 @@ def book_payouts(journal: Journal, payouts: Sequence[Payout]) -> None:
         cash_paid[condition_id] += cash
     for condition_id, count in positions.items():
         Resolution.objects.filter(condition_id=condition_id).update(
-            positions_paid=F("positions_paid") + count, cash_paid=F("cash_paid") + cash_paid[condition_id]
+            positions_paid=F("positions_paid") + count,
+            # In an expression, Django sends a plain int as 32 bits.
+            cash_paid=F("cash_paid") + Decimal(cash_paid[condition_id]),
         )

@@ -33,6 +33,18 @@ def test_a_binary_market_pays_out_all_that_came_in(venue):
     assert venue.left_in_pools() == 0
 
 
+def test_sums_beyond_32_bits_go_the_whole_way(venue):
+    market = venue.market(**FEES)
+    alice, bob = venue.holders(market, "alice", "bob", cash="1000000")
+    alice.split("100000")
+    alice.buy(YES, "1000000", at="0.42")
+    bob.buy(NO, "1000000", at="0.58")
+    venue.settle()
+    venue.resolve(market, NO)
+
+    assert withdraw_everything(venue, alice, bob, venue.house(market)) == ["583654", "1394800", "21546"]
+
+
 def test_a_voided_market_of_three_outcomes_keeps_only_what_rounding_leaves(venue):
     market = venue.market("MATCH", ("Home", "Draw", "Away"), **FEES)
     alice, bob = venue.holders(market, "alice", "bob", cash="100")
