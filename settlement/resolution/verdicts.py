@@ -68,12 +68,6 @@ def _book_unexpected(event: Redeemed, wallet_id: int, *, is_listed: bool) -> Non
     """The vault had more shares than the ledger had free, as after restoring a backup. The chain is right."""
     token = str(event.token_id)
     with open_journal([wallet_id], [token]) as journal:
-        paid = Transfer.objects.filter(
-            cause=CauseKind.PAYOUT, source_kind=AccountKind.AVAILABLE, source_id=wallet_id, asset=token
-        )
-        # A redemption that a reorg undid has been mined again, in another transaction.
-        if is_listed and not journal.balance(wallet_id, token).total and paid.filter(amount=event.shares).exists():
-            return
         if is_listed:
             debit(journal, Cause(CauseKind.PAYOUT, event.reference, "shares"), wallet_id, token, event.shares)
         credit(journal, Cause(CauseKind.PAYOUT, event.reference, "cash"), wallet_id, USDC, event.payout)
