@@ -7,14 +7,26 @@ from django.db import connection
 
 from settlement.chain.node import Endpoint
 
+# A new session spends as long on its caches and plans as on twenty steps. After the other crashes it is reset.
+RECONNECT_EVERY = 20
+
 
 class Crash(BaseException):
     """Nothing in the exchange catches it."""
 
 
+def reset_session():
+    """Leave it as a new one would be, with no transaction, lock or setting, but for its caches."""
+    assert not connection.in_atomic_block
+    with connection.cursor() as cursor:
+        cursor.execute("SELECT pg_advisory_unlock_all()")
+        cursor.execute("RESET ALL")
+
+
 class Crasher:
     def __init__(self, monkeypatch):
         self._moments_left = None
+        self._crashes = 0
         send = Endpoint.request
 
         def request(endpoint, method, params):
@@ -33,9 +45,15 @@ class Crasher:
         finally:
             crashed, self._moments_left, self._in_a_job = self._moments_left <= 0, None, False
         if crashed:
-            # The session ends, and its locks with it.
-            connection.close()
+            self._lose_session()
         return crashed
+
+    def _lose_session(self):
+        if self._crashes % RECONNECT_EVERY:
+            reset_session()
+        else:
+            connection.close()
+        self._crashes += 1
 
     def _on_query(self, execute, sql, *arguments):
         run = partial(execute, sql, *arguments)

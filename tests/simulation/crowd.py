@@ -4,7 +4,7 @@ import secrets
 from collections import defaultdict, deque
 from dataclasses import replace
 
-from exchange.amounts import UNIT, format_amount
+from exchange.amounts import UNIT
 from exchange.errors import DomainError
 from ledger.accounts import USDC
 from ledger.models import Balance
@@ -14,17 +14,19 @@ from orders.placing import Submission, place_orders
 from orders.replacing import replace_order
 from orders.signing import verify_order
 from orders.sweeping import renew_heartbeat
-from settlement.funds.requesting import Consent, request_set_change, request_withdrawal
+from settlement.funds.requesting import request_set_change, request_withdrawal
 from settlement.models import OperationKind
 from tests.orders.direct import actor_of, submission_of
+from tests.simulation.signer import Signer
 
 
 class Crowd:
-    def __init__(self, world, listings):
+    def __init__(self, world, listings, house):
         self.world, self.listings, self.random = world, listings, world.random
         # By client order id: the id of each order that was acknowledged.
         self.acknowledged = {}
         self._actors = {holder: actor_of(holder) for holder in world.holders}
+        self._signers = {holder: Signer(holder) for holder in (*world.holders, house)}
         self._recent = defaultdict(lambda: deque(maxlen=8))
         self._may_hold = set()
         self._in_focus = listings.pick()
@@ -62,7 +64,7 @@ class Crowd:
         for old in self._some_recent(holder, 1):
             new = self._order(holder)
             if placed := replace_order(actor=self._actors[holder], name=old.order.hash, submission=new).placed:
-                self._note(new, placed)
+                self._note(holder, new, placed)
 
     def cancel_all(self):
         cancel_all(wallet=self._someone().wallet, side=self.random.choice([None, *Side]))
@@ -87,26 +89,38 @@ class Crowd:
 
     def withdraw_from(self, holder, amount, deadline):
         if amount:
-            body = holder.sign_withdrawal(format_amount(amount), expiry=deadline)
-            request_withdrawal(wallet=holder.wallet, destination=holder.address, consent=_consent(amount, body))
+            consent = self._signers[holder].withdrawal(amount, deadline)
+            request_withdrawal(wallet=holder.wallet, destination=holder.address, consent=consent)
 
     def _change_sets(self, kind, market, amount):
         holder = self._someone()
-        body = holder.sign_change(kind.capitalize(), format_amount(amount), market, expiry=self._deadline())
-        request_set_change(wallet=holder.wallet, kind=kind, market=market, consent=_consent(amount, body))
+        consent = self._signers[holder].set_change(kind, market, amount, self._deadline())
+        request_set_change(wallet=holder.wallet, kind=kind, market=market, consent=consent)
+        self._may_hold.update((holder, market.pk, outcome) for outcome in range(len(market.token_ids)))
 
     def _send(self, holder, submissions):
         results = place_orders(actor=self._actors[holder], submissions=submissions) if submissions else []
         for sent, result in zip(submissions, results, strict=True):
             if isinstance(result, DomainError):
                 assert sent.client_order_id not in self.acknowledged, f"A retry was refused: {result.code}."
+                self._learn(holder, sent.order, result.code)
             else:
-                self._note(sent, result.answer)
+                self._note(holder, sent, result.answer)
 
-    def _note(self, sent, answer):
+    def _note(self, holder, sent, answer):
         if answer["status"] != "REJECTED":
             first = self.acknowledged.setdefault(sent.client_order_id, answer["orderId"])
             assert answer["orderId"] == first, f"A retry of order {first} became a second order."
+        else:
+            self._learn(holder, sent.order, answer["code"])
+
+    def _learn(self, holder, order, refusal):
+        """Every refusal is met, but nobody keeps running into the same one."""
+        self.world.note_refusal(refusal)
+        if refusal == "market_not_open":
+            self._in_focus = self.listings.pick()
+        elif refusal == "insufficient_position":
+            self._may_hold.discard((holder, order.market_id, order.terms.outcome))
 
     def _order(self, holder):
         choose = self.random.choice
@@ -117,7 +131,7 @@ class Crowd:
         outcome, price = self.random.randrange(len(market.token_ids)), choose(self._prices)
         time_in_force = choose([TimeInForce.GTC] * 6 + [TimeInForce.IOC, TimeInForce.FOK])
         terms = Terms(
-            side=choose(list(Side)) if (holder, market) in self._may_hold else Side.BUY,
+            side=choose(list(Side)) if (holder, market.pk, outcome) in self._may_hold else Side.BUY,
             outcome=outcome,
             price=UNIT - price if market.is_binary and outcome == 1 else price,
             quantity=self._quantity(),
@@ -128,16 +142,14 @@ class Crowd:
         )
         submission = replace(self._sign(holder, market, terms), client_order_id=secrets.token_hex(8))
         self._recent[holder].append(submission)
-        self._may_hold.add((holder, market))
+        self._may_hold.add((holder, market.pk, outcome))
         return submission
 
     def _sign(self, holder, market, terms):
         """Only a chain looks at the signature again."""
         if not self.world.venue.chain:
             return submission_of(market, terms)
-        quantity, price = format_amount(terms.quantity), format_amount(terms.price)
-        body = holder.sign(terms.side.value, terms.outcome, quantity, price, market=market, expiry=terms.expiry)
-        signed = {"salt": int(body["nonce"]), "maker": holder.vault, "signature": body["signature"]}
+        signed = self._signers[holder].order(market, terms)
         return Submission(verify_order(wallet=holder.wallet, market=market, terms=terms, **signed))
 
     def _quantity(self):
@@ -158,7 +170,3 @@ class Crowd:
 
 def cash_of(holder):
     return sum(Balance.objects.filter(wallet=holder.wallet, asset=USDC).values_list("available", flat=True))
-
-
-def _consent(amount, body):
-    return Consent(amount, int(body["salt"]), body["expiry"], body["userSig"])

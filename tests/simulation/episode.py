@@ -9,7 +9,7 @@ from exchange.errors import DomainError
 from orders.models import IN_FLIGHT, RESTING, Order, Trade
 from settlement.models import Resolution, VaultOperation
 from settlement.models.funds import UNFINISHED
-from tests.simulation.crashes import Crasher
+from tests.simulation.crashes import Crasher, reset_session
 from tests.simulation.crowd import Crowd, cash_of
 from tests.simulation.followers import Followers
 from tests.simulation.listings import KINDS, Listings
@@ -33,7 +33,7 @@ class Episode:
             world.deposit(world.holders[-1], cash)
         self.house = venue.house(None)
         world.settle()
-        self.crowd = Crowd(world, self.listings)
+        self.crowd = Crowd(world, self.listings, self.house)
         self.followers = Followers([*world.holders, self.house])
         self._jobs = world.jobs()
         self._weights = self.crowd.actions() | self.listings.actions() | world.actions() | self._jobs
@@ -79,12 +79,15 @@ class Episode:
                     self.world.seen["crashes"] += 1
             else:
                 action()
-        except DomainError:
+        except DomainError as error:
             if is_job:
                 raise
+            self.world.note_refusal(error.code)
 
     def _check(self):
         problems = self.venue.problems()
+        # The audit has lifted the session's limits.
+        reset_session()
         assert not problems, f"The audit found: {problems}"
         self.followers.check()
         self._check_books()

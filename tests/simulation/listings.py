@@ -37,7 +37,9 @@ class Listings:
         open_market(market=self.pick())
 
     def resolve_and_list_another(self):
-        kind = self.random.choice(KINDS)
+        now = self.world.now
+        closed = [kind for kind in KINDS if any(market.is_past_closing(now) for market in self.undecided[kind])]
+        kind = self.random.choice(closed or KINDS)
         self.resolve(kind)
         self._list(kind)
 

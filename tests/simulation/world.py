@@ -22,6 +22,8 @@ from tests.support.chain import ADMIN
 # Later than any block that the chain has made by the real clock.
 START = datetime(2080, 1, 1, tzinfo=UTC)
 CONFIRMATIONS = 3
+# In `seen`, a refusal's code follows this.
+REFUSED = "refused: "
 
 
 class World:
@@ -47,6 +49,9 @@ class World:
     @property
     def seconds(self):
         return int(self.now.timestamp())
+
+    def note_refusal(self, code):
+        self.seen[REFUSED + code] += 1
 
     def actions(self):
         return {self.pass_time: 6, self.top_up: 1.5}
@@ -144,7 +149,8 @@ class ChainWorld(World):
             self.chain.watch: 6,
             rounds.track: 4,
             queue_operations: 3,
-            rounds.prepare: 1,
+            rounds.prepare: 2,
+            open_due_markets: 2,
             rounds.tidy: 0.5,
         }
 
