@@ -9,8 +9,11 @@ from django.http import HttpRequest
 from apikeys.origins import origin_of
 from backoffice.models import AuditEntry
 from exchange import clock
+from exchange.logs import without_secrets
 
 COMMAND_LINE = "(command line)"
+# The actions that change nothing on the exchange.
+LOG_IN, WRONG_CODE, EXPORT = "Log in", "Wrong code", "Export"
 
 
 def address_of(request: HttpRequest) -> str | None:
@@ -23,21 +26,28 @@ def record(
     *,
     action: str,
     summary: str,
-    reason: str,
+    reason: str = "",
     subject: Model | None = None,
     details: Mapping[str, str] | None = None,
     token: UUID | None = None,
 ) -> AuditEntry:
-    """Call this in the deed's own transaction. Without a request, a command did it."""
+    """Call this in the deed's own transaction. Without a request, a command did it.
+
+    An entry is for ever and all staff read it, so an API key that someone pasted keeps only its public id.
+    """
     return AuditEntry.objects.create(
         created_at=clock.now(),
         who=request.user.get_username() if request else COMMAND_LINE,
         address=(request and address_of(request)) or "",
         action=action,
-        summary=summary,
-        reason=reason,
-        details=dict(details or {}),
+        summary=without_secrets(summary),
+        reason=without_secrets(reason),
+        details={label: without_secrets(text) for label, text in (details or {}).items()},
         subject_kind=str(subject._meta.model_name) if subject else "",
         subject_id=str(subject.pk) if subject else "",
         token=token,
     )
+
+
+def record_login(request: HttpRequest) -> None:
+    record(request, action=LOG_IN, summary="Logged in.")

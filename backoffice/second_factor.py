@@ -16,7 +16,7 @@ from django.utils.http import url_has_allowed_host_and_scheme
 from django.views.decorators.cache import never_cache
 from django_otp.plugins.otp_totp.models import TOTPDevice
 
-from backoffice.audit_log import record
+from backoffice.audit_log import WRONG_CODE, record, record_login
 from backoffice.roles import Role, holds_any, user_of
 from exchange import clock
 
@@ -45,12 +45,13 @@ def second_factor(request: HttpRequest, site_context: dict[str, Any]) -> HttpRes
         user = User.objects.select_for_update(no_key=True).get(pk=user_of(request).pk)
         device = TOTPDevice.objects.filter(user=user).order_by("-confirmed").first()
         device = device or TOTPDevice.objects.create(user=user, name="Authenticator app", confirmed=False)
-        if form.is_valid() and _accepts(device, form):
+        if form.is_valid() and _accepts(request, device, form):
             if not device.confirmed:
                 device.confirmed = True
                 device.save(update_fields=["confirmed"])
                 summary = f"{user} set up an authenticator app."
                 record(request, action="Set up second factor", summary=summary, reason="First login", subject=user)
+            record_login(request)
             request.session.cycle_key()
             django_otp.login(request, device)
             onward = request.GET.get("next", "")
@@ -63,11 +64,12 @@ def second_factor(request: HttpRequest, site_context: dict[str, Any]) -> HttpRes
     return render(request, "backoffice/second_factor.html", context)
 
 
-def _accepts(device: TOTPDevice, form: CodeForm) -> bool:
+def _accepts(request: HttpRequest, device: TOTPDevice, form: CodeForm) -> bool:
     allowed, refusal = device.verify_is_allowed()
     if not allowed:
         seconds = max(1, math.ceil((refusal["locked_until"] - clock.now()).total_seconds()))
         form.add_error("code", f"Too many wrong codes. Try again in {seconds} s.")
     elif not device.verify_token("".join(form.cleaned_data["code"].split())):
         form.add_error("code", "That code is wrong, or was used already. Type the next one that the app shows.")
+        record(request, action=WRONG_CODE, summary="Gave the right password, and then a wrong code.")
     return not form.errors

@@ -4,12 +4,14 @@ from collections.abc import Callable
 from typing import Any
 
 from django.contrib.auth.views import LogoutView
-from django.http import Http404, HttpRequest, HttpResponse
+from django.db import transaction
+from django.http import Http404, HttpRequest, HttpResponse, HttpResponseRedirect
 from django.shortcuts import redirect
 from django.template.response import TemplateResponse
 from django.urls import URLPattern, path, re_path
 from unfold.sites import UnfoldAdminSite
 
+from backoffice.audit_log import record, record_login
 from backoffice.kit.page import refusal
 from backoffice.pages import URLS
 from backoffice.second_factor import gave_code, gave_password, second_factor
@@ -24,6 +26,16 @@ class BackOffice(UnfoldAdminSite):  # type: ignore[misc]
         if gave_password(request) and not gave_code(request):
             return second_factor(request, self.each_context(request))
         response: HttpResponse = super().login(request, extra_context)
+        # Only in the demo does a password alone let someone in.
+        if _was_accepted(request, response) and self.has_permission(request):
+            record_login(request)
+        return response
+
+    @transaction.atomic
+    def password_change(self, request: HttpRequest, extra_context: dict[str, Any] | None = None) -> HttpResponse:
+        response: HttpResponse = super().password_change(request, extra_context)
+        if _was_accepted(request, response):
+            record(request, action="Change password", summary="Changed their own password.")
         return response
 
     def get_urls(self) -> list[URLPattern]:
@@ -51,6 +63,11 @@ class BackOffice(UnfoldAdminSite):  # type: ignore[misc]
             return response
 
         return self.admin_view(framed_view)
+
+
+def _was_accepted(request: HttpRequest, response: HttpResponse) -> bool:
+    """Django's own views redirect once they have acted on a form."""
+    return request.method == "POST" and isinstance(response, HttpResponseRedirect)
 
 
 def _unknown_page(request: HttpRequest) -> HttpResponse:

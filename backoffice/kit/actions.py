@@ -6,7 +6,6 @@ the service's work, and holds the form's token, so that a form that is sent twic
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import datetime
 from typing import Any, ClassVar, Generic, TypeVar
 from uuid import UUID, uuid4
 
@@ -21,12 +20,11 @@ from django.utils.http import urlencode
 from psycopg.errors import DeadlockDetected, LockNotAvailable
 
 from backoffice.audit_log import record
-from backoffice.kit.cells import moment, url_of, yes_no
-from backoffice.kit.fields import AmountField
+from backoffice.kit.cells import url_of
+from backoffice.kit.fields import entered_in
 from backoffice.kit.page import Button, Page, Section, not_allowed, notice
 from backoffice.models import AuditEntry
 from backoffice.roles import Role, holds_any, user_of
-from exchange.amounts import format_amount
 from exchange.errors import DomainError
 
 S = TypeVar("S", bound=Model | None)
@@ -126,7 +124,7 @@ class Action(forms.Form, Generic[S]):
                     summary=done.summary,
                     reason=self.cleaned_data["reason"],
                     subject=done.subject or self.subject,
-                    details={**{str(self[name].label): self._entered(name) for name in values}, **done.details},
+                    details={**entered_in(self, values), **done.details},
                     token=token,
                 )
         except DomainError as error:
@@ -139,16 +137,6 @@ class Action(forms.Form, Generic[S]):
         else:
             return self._succeeded(done, entry)
         return None
-
-    def _entered(self, name: str) -> str:
-        value = self.cleaned_data[name]
-        if isinstance(value, bool):
-            return yes_no(value)
-        if isinstance(value, datetime):
-            return moment(value).text
-        if isinstance(value, int) and isinstance(self.fields[name], AmountField):
-            return format_amount(value)
-        return ", ".join(map(str, value)) if isinstance(value, list) else "" if value is None else str(value)
 
     def _succeeded(self, done: Done, entry: AuditEntry) -> HttpResponse:
         if not done.secrets:

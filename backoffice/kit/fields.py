@@ -7,7 +7,7 @@ from typing import Any
 from django import forms
 from django.db.models import Q
 
-from backoffice.kit.cells import words
+from backoffice.kit.cells import moment, words, yes_no
 from backoffice.spreadsheets.numbers import read_number
 from exchange.amounts import format_amount, parse_amount
 from exchange.errors import DomainError
@@ -99,3 +99,20 @@ def lines_field(**options: Any) -> forms.CharField:
 
 def lines_of(text: str) -> list[str]:
     return [" ".join(line.split()) for line in text.splitlines() if line.strip()]
+
+
+def entered_in(form: forms.Form, names: Iterable[str]) -> dict[str, str]:
+    """What these fields of a valid form were read as, by label, for the audit log."""
+    return {str(form[name].label): _as_text(form.fields[name], form.cleaned_data[name]) for name in names}
+
+
+def _as_text(field: forms.Field, value: object) -> str:
+    if isinstance(value, bool):
+        return yes_no(value)
+    if isinstance(value, datetime):
+        return moment(value).text
+    if isinstance(value, int) and isinstance(field, AmountField):
+        return format_amount(value)
+    if isinstance(value, list):
+        return ", ".join(map(str, value))
+    return "" if value is None else str(value)

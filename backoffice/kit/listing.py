@@ -4,8 +4,6 @@ Nothing is counted and no page is found by offset. A filter that no index serves
 stretch of rows, and the page offers the next stretch.
 """
 
-import csv
-import io
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Generic, TypeVar
@@ -13,22 +11,21 @@ from typing import Any, ClassVar, Generic, TypeVar
 from django import forms
 from django.core.exceptions import ValidationError
 from django.db.models import Model, Q, QuerySet
-from django.http import Http404, HttpRequest, HttpResponseBase, StreamingHttpResponse
+from django.http import Http404, HttpRequest, HttpResponseBase
 from django.urls import URLPattern, path, reverse
 from django.utils.http import urlencode
 
-from backoffice.kit.cells import Cell, cell_of
+from backoffice.audit_log import EXPORT, record
+from backoffice.kit.exports import csv_download
+from backoffice.kit.fields import entered_in
 from backoffice.kit.page import Button, Column, Page, Section, not_allowed, table
 from backoffice.roles import Role, holds_any
-from exchange import clock
 
 M = TypeVar("M", bound=Model)
 
 PAGE_ROWS = 50
 EXPORT_ROWS = 1_000
 STRETCH_ROWS = 100_000
-
-_FORMULA_STARTS = ("=", "+", "-", "@", "\uff1d", "\uff0b", "\uff0d", "\uff20")
 
 
 @dataclass(frozen=True)
@@ -105,7 +102,7 @@ class Listing(forms.Form, Generic[M]):
             return not_allowed(request, cls.roles)
         listing = cls(request.GET)
         if "export" in request.GET and listing.is_valid():
-            return listing._export()
+            return listing._export(request)
         before = listing._cursor(request.GET.get("before"))
         rows, older = listing._read(PAGE_ROWS, before) if listing.is_valid() else ([], None)
         empty = "Nothing matches these filters." if listing.has_changed() or before else cls.empty
@@ -132,32 +129,16 @@ class Listing(forms.Form, Generic[M]):
         self.complete(rows)
         return rows, older
 
-    def _export(self) -> StreamingHttpResponse:
-        filename = f"{self.name}-{clock.now():%Y%m%d-%H%M%S}.csv"
-        return StreamingHttpResponse(
-            self._csv_chunks(),
-            content_type="text/csv; charset=utf-8",
-            headers={"Content-Disposition": f'attachment; filename="{filename}"', "X-Accel-Buffering": "no"},
-        )
+    def _export(self, request: HttpRequest) -> HttpResponseBase:
+        # Logged before the first row leaves, as a download may be broken off at any point.
+        filters = entered_in(self, self.changed_data)
+        record(request, action=EXPORT, summary=f"Exported the list “{self.title}”.", details=filters)
+        return csv_download(self.name, self.columns, self._read_all())
 
-    def _csv_chunks(self) -> Iterator[str]:
-        # The byte-order mark tells Excel that this is UTF-8.
-        yield "\ufeff" + _as_csv([[column.label for column in self.columns]])
+    def _read_all(self) -> Iterator[list[M]]:
         before = None
         while True:
             rows, before = self._read(EXPORT_ROWS, before)
-            yield _as_csv([[_inert(cell_of(column.value(row))) for column in self.columns] for row in rows])
+            yield rows
             if before is None:
                 return
-
-
-def _as_csv(rows: list[list[str]]) -> str:
-    text = io.StringIO()
-    csv.writer(text, quoting=csv.QUOTE_ALL).writerows(rows)
-    return text.getvalue()
-
-
-def _inert(cell: Cell) -> str:
-    """An apostrophe keeps a spreadsheet from running text as a formula."""
-    is_risky = cell.style != "number" and cell.text.lstrip().startswith(_FORMULA_STARTS)
-    return f"'{cell.text}" if is_risky else cell.text

@@ -1,5 +1,6 @@
 """Reading the audit log."""
 
+from dataclasses import replace
 from typing import Any
 
 from django import forms
@@ -8,11 +9,15 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404
 from django.urls import path
 
+from backoffice.audit_log import EXPORT, LOG_IN, WRONG_CODE
 from backoffice.kit.cells import Cell, Value, moment, target_of
-from backoffice.kit.fields import MomentField, search_field
+from backoffice.kit.fields import MomentField, choice_filter, search_field
 from backoffice.kit.listing import Listing, Selection
 from backoffice.kit.page import Column, Page, Section, facts
 from backoffice.models import AuditEntry
+
+_LOGINS, _EXPORTS = Q(action__in=(LOG_IN, WRONG_CODE)), Q(action=EXPORT)
+_KINDS = {"changes": ~(_LOGINS | _EXPORTS), "logins": _LOGINS, "exports": _EXPORTS}
 
 
 def _what(entry: AuditEntry) -> Cell:
@@ -25,9 +30,7 @@ class AuditLog(Listing[AuditEntry]):
     about = "Who did what, when and why. The database refuses to change or remove an entry."
     empty = "Staff have done nothing here yet."
     columns = [
-        Column(
-            "When (UTC)", lambda e: Cell(moment(e.created_at).text, moment(e.created_at).shown, "time", target_of(e))
-        ),
+        Column("When (UTC)", lambda entry: replace(moment(entry.created_at), target=target_of(entry))),
         Column("Who", lambda entry: entry.who),
         Column("Action", lambda entry: entry.action, export_only=True),
         Column("What", _what),
@@ -38,12 +41,13 @@ class AuditLog(Listing[AuditEntry]):
 
     q = search_field("Words in what was done, or why")
     who = forms.CharField(required=False, max_length=150)
+    kind = choice_filter(_KINDS)
     since = MomentField(label="From (UTC)", required=False)
     until = MomentField(label="To (UTC)", required=False)
     subject = forms.CharField(required=False, max_length=100, widget=forms.HiddenInput)
 
     def select(self, **filters: Any) -> Selection[AuditEntry]:
-        entries, rest = AuditEntry.objects.all(), Q()
+        entries, rest = AuditEntry.objects.all(), _KINDS.get(filters["kind"], Q())
         if filters["subject"]:
             kind, _, pk = filters["subject"].partition(":")
             entries = entries.filter(subject_kind=kind, subject_id=pk)

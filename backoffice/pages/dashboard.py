@@ -166,7 +166,7 @@ def dashboard(request: HttpRequest) -> HttpResponse:
             figures(*totals, _latency()),
             _charts(rows, step),
         ],
-        main=[AuditLog.excerpt("What staff did", limit=5)],
+        main=[AuditLog.excerpt("What staff changed", limit=5, empty="Nothing yet.", kind="changes")],
         side=[_awaiting_result()],
         refresh_seconds=10,
     ).render(request)

@@ -1,6 +1,7 @@
 """Logging in, lockouts, and managing staff."""
 
 import base64
+import csv
 import json
 from datetime import timedelta
 from io import StringIO
@@ -55,6 +56,10 @@ def sam(deployment):
     return Person("sam", create_login(username="sam", roles=[Role.SUPPORT])[1])
 
 
+def logged():
+    return list(AuditEntry.objects.order_by("pk").values_list("who", "action"))
+
+
 def run(*arguments):
     output = StringIO()
     call_command(*arguments, "--json", stdout=output)
@@ -66,12 +71,33 @@ def test_a_password_alone_opens_nothing(sam):
     assert not sam.is_in
     assert sam.client.get("/admin/password/").status_code == 302
     assert sam.client.get("/admin/orders/?export=csv").status_code == 302
+    assert logged() == []
 
 
 def test_the_demo_asks_for_no_second_factor(sam, settings):
     settings.EXCHANGE_DEMO = True
+    sam.give_password("wrong")
     sam.give_password()
+    sam.client.get("/admin/login/")
     assert sam.is_in
+    assert logged() == [("sam", "Log in")]
+
+
+def test_each_login_and_each_wrong_code_is_in_the_audit_log(sam, ops):
+    sam.enrol()
+    sam.client.post("/admin/logout/")
+    sam.give_password()
+    sam.give_code("abcdef")
+    ops.do(UnlockLogin, User.objects.get(username="sam"))
+    sam.give_code(sam.code(1))
+
+    rows = csv.DictReader(StringIO(ops.export("/admin/audit-log/", kind="logins")))
+    assert [(row["Who"], row["Action"], row["From"]) for row in rows] == [
+        ("sam", action, "127.0.0.1") for action in ("Log in", "Wrong code", "Log in")
+    ]
+    dashboard = ops.read("/admin/")
+    assert "Unlocked the login sam" in dashboard
+    assert not any(words in dashboard for words in ("Logged in", "wrong code", "Exported"))
 
 
 def test_after_enrolment_the_secret_is_never_shown_and_a_code_works_once(sam):
@@ -127,8 +153,10 @@ def test_staff_change_their_own_password(sam):
     new = "a long and unusual phrase"
     form = {"old_password": sam.password, "new_password1": new, "new_password2": new}
     assert sam.client.get("/admin/password/").status_code == 200
+    assert "incorrectly" in text_of(sam.client.post("/admin/password/", {**form, "old_password": "wrong"}))
     assert sam.client.post("/admin/password/", form, follow=True).status_code == 200
     assert User.objects.get().check_password(new)
+    assert logged() == [("sam", "Set up second factor"), ("sam", "Log in"), ("sam", "Change password")]
 
 
 def test_the_last_administrator_cannot_step_down(ops):

@@ -12,7 +12,8 @@ from django.test import Client
 
 from apikeys.keys import partner_named
 from backoffice.kit import listing
-from backoffice.pages.key_actions import AddPartner
+from backoffice.models import AuditEntry
+from backoffice.pages.key_actions import AddPartner, RevokeKey
 from exchange import clock
 from markets.drafts import MarketDraft, MarketRules
 from markets.listing import create_market, create_neg_risk_event
@@ -94,6 +95,29 @@ def test_a_statement_exports_exact_signed_numbers(ops, alice):
         ("Hold", "-4.674", "4.674"),
         ("Deposit", "1000", ""),
     ]
+
+
+def test_an_export_is_in_the_audit_log_with_its_filters_before_a_row_is_sent(alice):
+    viewer = Clerk("viewer", name="vera")
+    viewer.read("/admin/orders/", wallet=alice.address)
+    viewer.read("/admin/orders/", wallet="nobody", export="csv")
+    assert not AuditEntry.objects.exists()
+
+    filters = {"wallet": alice.wallet.vault, "since": "2026-01-02T03:04", "status": ""}
+    assert viewer.client.get("/admin/orders/", {**filters, "export": "csv"}).streaming
+
+    entry = AuditEntry.objects.get()
+    assert (entry.who, entry.action, entry.summary) == ("vera", "Export", "Exported the list “Orders”.")
+    assert entry.details == {"Wallet": alice.address, "From (UTC)": "2026-01-02T03:04:00.000Z"}
+
+
+def test_a_key_that_is_pasted_as_a_filter_or_a_reason_stays_out_of_the_audit_log(ops, alice):
+    ops.export("/admin/keys/", q=alice.key)
+    ops.do(RevokeKey, alice.wallet.keys.get(), reason=f"{alice.key} was in a public repository")
+
+    log = ops.export("/admin/audit-log/")
+    assert alice.key[-43:] not in log
+    assert log.count(f"{alice.key[:-43]}[hidden]") == 2
 
 
 def test_paging_and_exporting_give_each_row_once_whatever_the_filter(ops, alice, bob, monkeypatch):
