@@ -48,11 +48,16 @@ class AmountField(_ReadField):
         return super().has_changed(self.prepare_value(initial), data)
 
 
-class AddressField(_ReadField):
+class OwnerField(_ReadField):
+    """The address of a wallet, known or not. Nobody can sign for a vault's, so money credited to it is stuck."""
+
     widget = forms.TextInput({"placeholder": "0x…", "spellcheck": "false"})
 
     def read(self, text: str) -> str:
-        return parse_address(text, "An address")
+        address = parse_address(text, "An address")
+        if owner := Wallet.objects.filter(vault=address).first():
+            raise forms.ValidationError(f"This is the vault of {owner}. Give that address instead.")
+        return address
 
 
 class WalletField(_ReadField):

@@ -22,6 +22,7 @@ from exchange.deployment import current_deployment
 from exchange.errors import Conflict
 from ledger.accounts import USDC
 from ledger.models import Balance, Wallet
+from ledger.wallets import lock_wallets
 from settlement.funds import cashier
 from settlement.funds.rebates import rebates_owed
 from settlement.models import Adjustment, OperationKind, OperationStatus, VaultOperation
@@ -45,6 +46,8 @@ class _Adjust(WalletAction):
     def terms(self, values: dict[str, Any]) -> dict[str, Any]:
         reference = values["reference"] or str(self.cleaned_data["token"])
         # The service would pass over a repeat in silence, and the audit log would show two payments.
+        # Under the wallet's lock, a colleague's booking of the same payment is either seen here or not yet begun.
+        lock_wallets([self.subject.pk])
         if earlier := Adjustment.objects.filter(reference=reference).first():
             booked = f"{usdc(earlier.amount).shown} to {earlier.wallet}"
             raise Conflict(

@@ -9,7 +9,7 @@ from django import forms
 from apikeys import keys
 from apikeys.models import ApiKey, Partner, Scope
 from backoffice.kit.actions import Action, Done
-from backoffice.kit.fields import AddressField, MomentField, lines_field
+from backoffice.kit.fields import MomentField, OwnerField, lines_field
 from backoffice.roles import Role
 from exchange import clock
 from exchange.errors import Conflict, InvalidInput
@@ -133,7 +133,7 @@ class IssueKey(_KeyLimits, _PartnerAction):
         initial="single",
         widget=forms.RadioSelect,
     )
-    wallet = AddressField(required=False, help_text="The owner's address, for a one-wallet key.")
+    wallet = OwnerField(required=False, help_text="The owner's address, for a one-wallet key.")
 
     def perform(self, **values: Any) -> Done:
         if (values["kind"] == "single") != bool(values["wallet"]):

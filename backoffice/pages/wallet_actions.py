@@ -9,8 +9,9 @@ from apikeys.links import link_wallet, unlink_wallet
 from apikeys.models import Partner
 from backoffice.kit.actions import Action, Done
 from backoffice.kit.cells import counted
-from backoffice.kit.fields import AddressField
+from backoffice.kit.fields import OwnerField
 from backoffice.roles import Role
+from exchange.errors import Conflict
 from ledger.models import Wallet
 from ledger.wallets import set_kyc, wallet_at
 from orders.cancelling import end_orders_in, lock_wallet_orders
@@ -23,9 +24,11 @@ class AddWallet(Action[None]):
     roles = [Role.SUPPORT, Role.TREASURER]
     about = "A wallet appears by itself when it is first used. Add one to verify or credit it before that."
 
-    owner = AddressField(label="Address", help_text="The owner's own address, not that of their vault.")
+    owner = OwnerField(label="Address", help_text="The owner's own address, not that of their vault.")
 
     def perform(self, **values: Any) -> Done:
+        if Wallet.objects.filter(address=values["owner"]).exists():
+            raise Conflict("wallet_exists", "That wallet is here already. Search for its address.", {"field": "owner"})
         wallet = wallet_at(values["owner"])
         return Done(f"Added the wallet {wallet}.", wallet)
 

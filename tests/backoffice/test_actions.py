@@ -33,11 +33,12 @@ from backoffice.pages import (
 from backoffice.pages.orders import CancelOrder
 from backoffice.roles import Role
 from backoffice.site import site
-from ledger.wallets import wallet_at
+from ledger.wallets import lock_wallets, wallet_at
 from orders.market_control import pause_market, set_banned
 from orders.models import Order, Trade
 from settlement.models import VaultOperation
 from tests.support.backoffice import Clerk, text_of
+from tests.support.services import wait_until
 from tests.support.trading import NO, YES, list_market
 
 SUPPORT, MARKETS, KEYS, TREASURER = Role.SUPPORT, Role.MARKET_OPERATOR, Role.KEY_MANAGER, Role.TREASURER
@@ -191,23 +192,47 @@ def test_each_action_needs_a_reason_is_logged_with_it_and_acts_once(world):
             transaction.set_rollback(True)
 
 
-def test_a_form_sent_four_times_at_once_credits_once(ops, alice):
-    token, start = uuid4(), Barrier(4)
+def credit_at_once(ops, wallet, forms):
+    """The answers to forms that are sent together, each from a browser tab of its own."""
+    start = Barrier(len(forms))
 
-    def click(_):
+    def click(form):
         client = Client()
         client.cookies = ops.client.cookies
         start.wait()
         try:
-            form = {"amount": "250", "reason": "Wire", "token": token}
-            return client.post(funds.Credit.address(alice.wallet), form).url
+            return client.post(funds.Credit.address(wallet), {"amount": "250", "reason": "Wire", **form})
         finally:
             connection.close()
 
-    with ThreadPoolExecutor(4) as pool:
-        assert set(pool.map(click, range(4))) == {f"/admin/wallets/{alice.wallet.pk}/"}
+    with ThreadPoolExecutor(len(forms)) as pool:
+        return list(pool.map(click, forms))
+
+
+def test_a_form_sent_four_times_at_once_credits_once(ops, alice):
+    answers = credit_at_once(ops, alice.wallet, [{"token": uuid4()}] * 4)
+
+    assert {answer.url for answer in answers} == {f"/admin/wallets/{alice.wallet.pk}/"}
     assert alice.cash == ("1250", "0")
     assert AuditEntry.objects.get().details == {"Amount (USDC)": "250", "Reference": ""}
+
+
+def test_of_two_forms_that_race_with_one_reference_only_one_is_logged_as_a_payment(ops, alice):
+    forms = [{"token": uuid4(), "reference": "W-1"} for _ in range(2)]
+
+    with ThreadPoolExecutor() as pool, transaction.atomic():
+        lock_wallets([alice.wallet.pk])
+        racing = pool.submit(credit_at_once, ops, alice.wallet, forms)
+        wait_until(lambda: lock_waiters() == 2)
+
+    assert sorted("booked already" in text_of(answer) for answer in racing.result()) == [False, True]
+    assert (alice.cash, AuditEntry.objects.count()) == (("1250", "0"), 1)
+
+
+def lock_waiters():
+    with connection.cursor() as cursor:
+        cursor.execute("SELECT count(*) FROM pg_locks WHERE NOT granted")
+        return cursor.fetchone()[0]
 
 
 def test_an_action_whose_audit_row_cannot_be_written_does_not_happen(ops, alice, monkeypatch):
@@ -221,7 +246,7 @@ def test_an_action_whose_audit_row_cannot_be_written_does_not_happen(ops, alice,
 
 
 def test_a_refusal_is_shown_and_leaves_no_trace(ops, alice):
-    assert "1000" in ops.do(funds.Debit, alice.wallet, amount="1000.01")
+    assert "needs 1000.01 USDC, but 1000 is available" in ops.do(funds.Debit, alice.wallet, amount="1000.01")
     assert alice.cash == ("1000", "0")
     assert not AuditEntry.objects.exists()
 

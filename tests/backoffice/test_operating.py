@@ -2,13 +2,16 @@
 
 import pytest
 
+from apikeys.keys import partner_named
 from backoffice import approvals
-from backoffice.models import Proposal
+from backoffice.models import AuditEntry, Proposal
 from backoffice.pages.funds import ApproveWithdrawal, Credit, RejectWithdrawal
+from backoffice.pages.key_actions import IssueKey
 from backoffice.pages.market_actions import AddMarket, AddOneWinnerEvent, EditMarket, SetTradingMode
 from backoffice.pages.resolving import Approve, Reject, Resolve
-from backoffice.pages.wallet_actions import CancelAll
+from backoffice.pages.wallet_actions import AddWallet, CancelAll
 from exchange.errors import Conflict, Forbidden
+from ledger.models import Wallet
 from markets.lifecycle import update_market
 from markets.models import Market
 from orders.market_control import resolve_market
@@ -100,6 +103,19 @@ def test_cancelling_all_frees_the_holds_and_names_ops_as_the_reason(ops, alice):
     placed = alice.buy(YES, "10", at="0.4")
     assert "Cancelled 1 order of" in ops.do(CancelAll, alice.wallet)
     assert (alice.cash, alice.order(placed)["cancelReason"]) == (("1000", "0"), "ops")
+
+
+def test_a_vault_is_not_taken_for_an_owner_whom_ops_could_then_credit(ops, alice):
+    vault, refusal = alice.wallet.vault, f"This is the vault of {alice.address}"
+
+    assert refusal in ops.do(AddWallet, owner=vault.upper())
+    assert refusal in ops.do(IssueKey, partner_named("Acme"), kind="single", wallet=vault, scopes=["orders:read"])
+    assert not Wallet.objects.filter(address=vault).exists()
+
+
+def test_a_wallet_that_is_known_is_not_logged_as_added(ops, alice):
+    assert "is here already" in ops.do(AddWallet, owner=alice.account.address)
+    assert not AuditEntry.objects.exists()
 
 
 def test_a_credit_refuses_a_doubtful_amount_and_a_used_reference(ops, alice):
