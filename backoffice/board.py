@@ -13,6 +13,7 @@ from apikeys.limits import count_public_read
 from apikeys.origins import origin_of
 from backoffice.kit.cells import Cell, badge, price
 from backoffice.kit.page import Section
+from backoffice.kit.pasted import printable
 from backoffice.middleware import confined
 from exchange.amounts import UNIT
 from exchange.errors import RateLimited
@@ -23,6 +24,7 @@ from orders.positions import current_price
 
 CARDS_PER_PAGE = 24
 OUTCOMES_PER_CARD = 3
+LONGEST_SEARCH = 100
 
 SHELVES = {
     "trading": [MarketStatus.OPEN, MarketStatus.PAUSED],
@@ -65,14 +67,14 @@ def board(request: HttpRequest, symbol: str | None = None) -> HttpResponse:
         count_public_read(origin_of(request.META.get("REMOTE_ADDR"), request.headers.get("X-Forwarded-For"))).check()
     except RateLimited as error:
         return HttpResponse(error.message, "text/plain", status=429, headers={"Retry-After": "1"})
-    search = _printable(request.GET.get("q", ""))
+    search = printable(request.GET.get("q", ""), LONGEST_SEARCH)
     shelf = request.GET["show"] if request.GET.get("show") in SHELVES else "trading"
     markets = public_markets().filter(status__in=SHELVES[shelf]).order_by("-pk")
     if search:
         markets = markets.filter(Q(title__icontains=search) | Q(symbol__icontains=search))
     page = Paginator(markets, CARDS_PER_PAGE).get_page(request.GET.get("page"))
     if symbol:
-        shown = public_markets().filter(symbol__iexact=_printable(symbol)).first()
+        shown = public_markets().filter(symbol__iexact=printable(symbol, LONGEST_SEARCH)).first()
     else:
         shown = max(page, key=lambda market: market.arrivals, default=None)
     context = {
@@ -86,7 +88,3 @@ def board(request: HttpRequest, symbol: str | None = None) -> HttpResponse:
         "search": search,
     }
     return render(request, "board/board.html", context, status=404 if context["missing"] else 200)
-
-
-def _printable(text: str) -> str:
-    return "".join(filter(str.isprintable, text[:100])).strip()

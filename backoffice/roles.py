@@ -26,7 +26,7 @@ DUTIES = {
     Role.SUPPORT: "KYC, bans, links, cancelling orders, rebroadcasting",
     Role.MARKET_OPERATOR: "markets, resolution, the trading mode, stuck trades",
     Role.KEY_MANAGER: "partners, keys and links",
-    Role.TREASURER: "credits, debits, withdrawals and fees",
+    Role.TREASURER: "credits, debits and withdrawals",
     Role.ADMINISTRATOR: "everything, and staff",
 }
 

@@ -6,7 +6,7 @@ from decimal import Decimal
 
 from backoffice.demo.cast import Cast
 from backoffice.demo.catalogue import RAIN, wait_until_listed
-from backoffice.demo.page import Page
+from backoffice.demo.terminal import Terminal
 from exchange.errors import Unavailable
 from outcome_client import Client, Stream
 from outcome_client.models import Placement, Trade
@@ -17,8 +17,8 @@ _SENT = "The exchange has sent both signed orders to the chain"
 
 
 class Walk:
-    def __init__(self, cast: Cast, page: Page) -> None:
-        self._notebook, self._page = cast.notebook, page
+    def __init__(self, cast: Cast, terminal: Terminal) -> None:
+        self._notebook, self._terminal = cast.notebook, terminal
         self._wallets = {name: cast.client(f"wallet{name}") for name in "AB"}
         self._started = 0.0
 
@@ -28,18 +28,20 @@ class Walk:
             self._recall(taker.wait_for_settlement(earlier.order_id, timeout=PATIENCE_SECONDS)[0])
         else:
             self._trade()
-        self._page.line()
+        self._terminal.line()
         self._show_holdings()
 
     def _trade(self) -> None:
-        page = self._page
-        page.heading("A trade, from signature to settlement")
-        page.line(f"  {RAIN.title} A share pays 1 USDC if it is right.")
+        terminal = self._terminal
+        terminal.heading("A trade, from signature to settlement")
+        terminal.line(f"  {RAIN.title} A share pays 1 USDC if it is right.")
         with ThreadPoolExecutor() as pool:
             list(pool.map(_fund, self._wallets.values()))
         wait_until_listed([RAIN])
-        page.table([(f"Wallet {n}", f"{w.wallet} has {CASH} USDC from the faucet") for n, w in self._wallets.items()])
-        page.line()
+        terminal.table(
+            [(f"Wallet {n}", f"{w.wallet} has {CASH} USDC from the faucet") for n, w in self._wallets.items()]
+        )
+        terminal.line()
 
         with self._wallets["B"].stream("user_trades", "user_fills") as stream:
             self._started = time.monotonic()
@@ -75,41 +77,41 @@ class Walk:
         self._step(push.type, f"Settled {where}", *_particulars(trade))
 
     def _recall(self, trade: Trade) -> None:
-        page, taker = self._page, self._wallets["B"]
-        page.heading(f"The demo's trade, as recorded on {trade.created_at:%d %B %Y at %H:%M} UTC")
-        page.line(f"  {RAIN.title} A's bid of 0.58 for {SHARES} No was on the book.")
-        page.line()
+        terminal, taker = self._terminal, self._wallets["B"]
+        terminal.heading(f"The demo's trade, as recorded on {trade.created_at:%d %B %Y at %H:%M} UTC")
+        terminal.line(f"  {RAIN.title} A's bid of 0.58 for {SHARES} No was on the book.")
+        terminal.line()
         events = taker.timeline(trade.order_id)
         for event in events:
             seconds = (event.at - events[0].at).total_seconds()
             if event.type == "order_placed":
-                page.step(seconds, "signed", f"B bids 0.45 for {SHARES} Yes")
+                terminal.step(seconds, "signed", f"B bids 0.45 for {SHARES} Yes")
             elif event.type == "trade_matched":
-                page.step(seconds, event.type, _matched(trade))
+                terminal.step(seconds, event.type, _matched(trade))
             elif event.type == "trade_pending":
-                page.step(seconds, event.type, _SENT)
+                terminal.step(seconds, event.type, _SENT)
             elif event.type == "trade_settled":
-                page.step(seconds, "user_fill", "Settled", *_particulars(trade))
+                terminal.step(seconds, "user_fill", "Settled", *_particulars(trade))
             elif event.type == "trade_failed":
-                page.step(seconds, event.type, str(event.reason))
+                terminal.step(seconds, event.type, str(event.reason))
 
     def _show_holdings(self) -> None:
         now = {name: _holdings(wallet) for name, wallet in self._wallets.items()}
         then = self._notebook.get("holdings")
         if then is None:
             self._notebook.put("holdings", now)
-            self._page.heading("Balances, which the next start will find again")
+            self._terminal.heading("Balances, which the next start will find again")
         elif now == then:
-            self._page.heading("Balances, the same as after that trade")
+            self._terminal.heading("Balances, the same as after that trade")
         else:
-            self._page.heading("Balances, which have changed since that trade")
+            self._terminal.heading("Balances, which have changed since that trade")
         rows = [(f"Wallet {name}", str(self._wallets[name].wallet), now[name]) for name in now]
-        self._page.table(rows)
+        self._terminal.table(rows)
         if then not in (None, now):
-            self._page.line(f"  A had {then['A']}. B had {then['B']}.")
+            self._terminal.line(f"  A had {then['A']}. B had {then['B']}.")
 
     def _step(self, name: str, text: str, *more: str) -> None:
-        self._page.step(time.monotonic() - self._started, name, text, *more)
+        self._terminal.step(time.monotonic() - self._started, name, text, *more)
 
 
 def _fund(wallet: Client) -> None:

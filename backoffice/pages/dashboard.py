@@ -9,12 +9,13 @@ from django.urls import path, reverse
 from backoffice.activity import activity_since, is_behind
 from backoffice.approvals import open_proposals
 from backoffice.kit.actions import offer
-from backoffice.kit.cells import Cell, badge, count, counted, duration, link, moment, words
+from backoffice.kit.cells import Cell, badge, count, counted, duration, link, words
 from backoffice.kit.page import Button, Column, Figure, Page, Section, figures, notice, table
 from backoffice.models import Activity
 from backoffice.pages.audit_log import AuditLog
 from backoffice.pages.funds import waiting_url
 from backoffice.pages.market_actions import MODES, SetTradingMode
+from backoffice.pages.money_audits import last_audit_figure
 from backoffice.pages.orders import Orders
 from backoffice.pages.stuck import alarms
 from backoffice.pages.trades import Trades
@@ -26,9 +27,8 @@ from markets.states import MarketStatus, TradingMode
 from orders.core.states import TradeStatus
 from orders.market_data import candle_start
 from orders.models import IN_FLIGHT, Trade
-from settlement.audit import last_audit
 from settlement.funds.cashier import pending_withdrawals
-from settlement.models import Alarm, AlarmCode, AuditRun, Cursor
+from settlement.models import Alarm, AlarmCode, Cursor
 from settlement.trades.stuck import stuck_trades
 
 # How far back each chart goes, and in what steps.
@@ -83,18 +83,6 @@ def _chain() -> list[Figure]:
         Figure("Watcher lag", counted(cursor.lag, "block"), heard, "bad" if is_silent or cursor.halted else "good"),
         Figure("Operator gas", coins or "Not known yet", "In the chain's own coin", "bad" if is_dry else "good"),
     ]
-
-
-def _audit() -> Figure:
-    run, url = last_audit(), reverse("admin:audits")
-    if run is None:
-        return Figure("Last audit", "None yet", "A worker runs it by itself", "warn", url)
-    ago = f"{duration(clock.now() - run.finished_at)} ago"
-    return Figure("Last audit", _verdict(run), ago, "good" if run.ok else "bad", url)
-
-
-def _verdict(run: AuditRun) -> str:
-    return "All adds up" if run.ok else counted(len(run.problems), "problem")
 
 
 def _charts(rows: list[Activity], step: timedelta) -> Section:
@@ -160,7 +148,7 @@ def dashboard(request: HttpRequest) -> HttpResponse:
             *alarms(),
             *restricted,
             *_approvals(),
-            figures(_stuck(), *_chain(), _audit()),
+            figures(_stuck(), *_chain(), last_audit_figure()),
             Section("tabs", "Activity", None, periods),
             *([notice("warn", "", _BEHIND)] if is_behind() else []),
             figures(*totals, _latency()),
@@ -172,19 +160,4 @@ def dashboard(request: HttpRequest) -> HttpResponse:
     ).render(request)
 
 
-def audits(request: HttpRequest) -> HttpResponse:
-    runs = list(AuditRun.objects.order_by("-id")[:20])
-    columns: list[Column[AuditRun]] = [
-        Column("Finished (UTC)", lambda run: moment(run.finished_at)),
-        Column("Result", lambda run: Cell(_verdict(run), style=f"badge {'good' if run.ok else 'bad'}")),
-        Column("Vaults compared at block", lambda run: count(run.block_number), numeric=True),
-    ]
-    problems = [notice("bad", "The last audit found", *runs[0].problems)] if runs and not runs[0].ok else []
-    return Page(
-        "Money audits",
-        "Balances are recomputed from transfers, holds from orders, shares from collateral, and vaults from the chain.",
-        top=[*problems, table("", columns, runs, empty="No audit has run yet.")],
-    ).render(request)
-
-
-URLS = [path("", dashboard, name="index"), path("audits/", audits, name="audits")]
+URLS = [path("", dashboard, name="index")]

@@ -6,12 +6,13 @@ from django.db.models import Model, Q
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.urls import path
+from django.utils.text import capfirst
 
 from apikeys.models import ApiKey, Partner
 from backoffice.kit.cells import link, url_of
 from backoffice.kit.page import Column, Page, notice, table
-from backoffice.pages.keys import key_id_in
-from backoffice.pages.orders import Orders, as_id, is_hash
+from backoffice.kit.pasted import as_id, is_hash, key_id_in, printable
+from backoffice.pages.orders import Orders
 from backoffice.pages.trades import Trades, carried_by
 from ledger.models import Wallet
 from markets.models import Market, MarketEvent
@@ -19,7 +20,7 @@ from orders.models import Order, Trade
 
 _EACH = 20
 _COLUMNS: list[Column[Model]] = [
-    Column("Kind", lambda row: str(row._meta.verbose_name)[0].upper() + str(row._meta.verbose_name)[1:]),
+    Column("Kind", lambda row: capfirst(str(row._meta.verbose_name))),
     Column("Name", link),
     Column("Title", lambda row: getattr(row, "title", None)),
 ]
@@ -44,7 +45,7 @@ def _matches(text: str) -> Iterator[Model]:
 
 
 def find(request: HttpRequest) -> HttpResponse:
-    text = "".join(filter(str.isprintable, request.GET.get("q", "")[:300])).strip()
+    text = printable(request.GET.get("q", ""), 300)
     found = list(_matches(text)) if text else []
     if len(found) == 1:
         return redirect(url_of(found[0]))

@@ -1,9 +1,8 @@
-"""Money in and out: credits, debits, withdrawals and other vault operations, and the house's fees."""
+"""Withdrawals and other vault operations, and the house's fees."""
 
 from typing import Any
 from uuid import UUID
 
-from django import forms
 from django.db.models import Q, Sum, prefetch_related_objects
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404
@@ -11,67 +10,19 @@ from django.urls import path
 
 from backoffice.kit.actions import Action, Done, offer
 from backoffice.kit.cells import Cell, badge, code, counted, link, moment, shortened, usdc, words
-from backoffice.kit.fields import AmountField, WalletField, choice_filter
+from backoffice.kit.fields import WalletField, choice_filter
 from backoffice.kit.listing import Listing, Selection
 from backoffice.kit.page import Column, Figure, Page, Section, facts, figures, notice
+from backoffice.kit.trading import explain_failure
 from backoffice.pages.audit_log import history_of
-from backoffice.pages.orders import explain_failure
-from backoffice.pages.wallet_actions import WalletAction
 from backoffice.roles import Role
 from exchange.deployment import current_deployment
-from exchange.errors import Conflict
 from ledger.accounts import USDC
-from ledger.models import Balance, Wallet
-from ledger.wallets import lock_wallets
+from ledger.models import Balance
 from settlement.funds import cashier
 from settlement.funds.rebates import rebates_owed
-from settlement.models import Adjustment, OperationKind, OperationStatus, VaultOperation
+from settlement.models import OperationKind, OperationStatus, VaultOperation
 from settlement.models.funds import UNFINISHED
-
-
-class _Adjust(WalletAction):
-    roles = [Role.TREASURER]
-
-    amount = AmountField(label="Amount (USDC)")
-    reference = forms.CharField(
-        max_length=cashier.MAX_REFERENCE,
-        required=False,
-        help_text="The bank's reference, if there is one. No reference can be booked twice.",
-    )
-
-    @classmethod
-    def applies_to(cls, subject: Wallet) -> bool:
-        return super().applies_to(subject) and not current_deployment().on_chain
-
-    def terms(self, values: dict[str, Any]) -> dict[str, Any]:
-        reference = values["reference"] or str(self.cleaned_data["token"])
-        # The service would pass over a repeat in silence, and the audit log would show two payments.
-        # Under the wallet's lock, a colleague's booking of the same payment is either seen here or not yet begun.
-        lock_wallets([self.subject.pk])
-        if earlier := Adjustment.objects.filter(reference=reference).first():
-            booked = f"{usdc(earlier.amount).shown} to {earlier.wallet}"
-            raise Conflict(
-                "duplicate_operation", f"That reference is booked already: {booked}.", {"field": "reference"}
-            )
-        return {**values, "wallet": self.subject, "reason": self.cleaned_data["reason"], "reference": reference}
-
-
-class Credit(_Adjust):
-    title, route = "Credit", "wallets/<int:pk>/credit/"
-    about = "Records money that has reached the exchange by other means. The wallet can trade with it at once."
-
-    def perform(self, **values: Any) -> Done:
-        cashier.credit_wallet(**self.terms(values))
-        return Done(f"Credited {usdc(values['amount']).shown} to {self.subject}.")
-
-
-class Debit(_Adjust):
-    title, route = "Debit", "wallets/<int:pk>/debit/"
-    about = "Takes money off the books. Only what is available can be taken, not what is on hold."
-
-    def perform(self, **values: Any) -> Done:
-        cashier.debit_wallet(**self.terms(values))
-        return Done(f"Debited {usdc(values['amount']).shown} from {self.subject}.")
 
 
 class _Decide(Action[VaultOperation]):
@@ -220,5 +171,6 @@ def operation_page(request: HttpRequest, pk: UUID) -> HttpResponse:
 URLS = [
     Operations.url(),
     path("funds/<uuid:pk>/", operation_page, name="vaultoperation"),
-    *(action.url() for action in (Credit, Debit, ApproveWithdrawal, RejectWithdrawal)),
+    ApproveWithdrawal.url(),
+    RejectWithdrawal.url(),
 ]

@@ -1,6 +1,5 @@
 """Partners and their keys."""
 
-import re
 from typing import Any
 
 from django import forms
@@ -9,20 +8,15 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404
 from django.urls import path
 
-from apikeys.models import ApiKey, Partner
+from apikeys.models import ApiKey, Partner, Scope
 from backoffice.kit.actions import offer
 from backoffice.kit.cells import Cell, Value, badge, count, link, moment
 from backoffice.kit.fields import WalletField, search_field
 from backoffice.kit.listing import Listing, Selection
 from backoffice.kit.page import Button, Column, Page, facts
+from backoffice.kit.pasted import key_id_in
 from backoffice.pages.audit_log import history_of
 from backoffice.pages.key_actions import KEY_ACTIONS, PARTNER_ACTIONS, AddPartner, state_of
-
-
-def key_id_in(text: str) -> str:
-    """A key's id, whether the text is that or the whole key."""
-    whole = re.match(r"ps_(?:live|test)_([0-9a-f]{16})", text.lower())
-    return whole[1] if whole else text.lower()
 
 
 def _partner_state(partner: Partner) -> Cell:
@@ -71,7 +65,7 @@ class Keys(Listing[ApiKey]):
         Column("Partner", lambda key: link(key.partner)),
         Column("State", lambda key: badge(state_of(key))),
         Column("Acts as", _acts_as),
-        Column("Scopes", lambda key: Cell(", ".join(key.scopes), f"{len(key.scopes)} of 4")),
+        Column("Scopes", lambda key: Cell(", ".join(key.scopes), f"{len(key.scopes)} of {len(Scope)}")),
         Column("Last used (UTC)", lambda key: moment(key.last_used_at)),
         Column("Expires (UTC)", lambda key: moment(key.expires_at)),
     ]

@@ -1,8 +1,7 @@
 """Orders, and the story of each."""
 
-import re
 from collections.abc import Iterator
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 from typing import Any
 from uuid import UUID
 
@@ -13,19 +12,19 @@ from django.urls import path
 
 from backoffice.kit.actions import Action, Done, offer
 from backoffice.kit.cells import Cell, Value, badge, code, count, link, moment, price, shares, usdc, words, yes_no
-from backoffice.kit.fields import MarketField, MomentField, WalletField, choice_filter, search_field
-from backoffice.kit.listing import Listing, Selection
+from backoffice.kit.fields import choice_filter, search_field
+from backoffice.kit.listing import Selection
 from backoffice.kit.page import Column, Page, Step, Tone, facts, timeline
+from backoffice.kit.pasted import as_id, id_ending
+from backoffice.kit.trading import TradingListing, explain_failure, made_between, side_of
 from backoffice.pages.audit_log import history_of
 from backoffice.roles import Role
 from exchange.errors import Conflict
-from exchange.ids import first_id_at
 from orders.cancelling import end_orders
 from orders.core.states import CancelReason, OrderStatus
 from orders.core.terms import Side
 from orders.models import LIVE, Order
 from orders.timeline import Moment, timeline_of
-from settlement.contracts.reasons import MEANINGS
 
 _LIVE_STATUSES = ("live", OrderStatus.PENDING, OrderStatus.OPEN, OrderStatus.PARTIAL)
 _LAST_DATE = 253_402_300_799
@@ -45,45 +44,11 @@ _STEPS: dict[str, tuple[str, Tone]] = {
 }
 
 
-def as_id(text: str) -> UUID | None:
-    try:
-        return UUID(text)
-    except ValueError:
-        return None
-
-
-def is_hash(text: str) -> bool:
-    return re.fullmatch(r"0x[0-9a-f]{64}", text.lower()) is not None
-
-
-def id_ending(text: str) -> Q:
-    """Lists show the end of an id, so that is what people copy."""
-    tail = text.lower().lstrip("….")
-    return Q(id__endswith=tail) if re.fullmatch(r"[0-9a-f]{6,12}", tail) else Q(pk__in=[])
-
-
-def made_between(since: datetime | None, until: datetime | None) -> Q:
-    """Ids are in order of time, so the primary key narrows this down. An id is made just after its row's time."""
-    period = Q(id__gte=first_id_at(since), created_at__gte=since) if since else Q()
-    if until:
-        period &= Q(id__lt=first_id_at(until + timedelta(seconds=10)), created_at__lt=until)
-    return period
-
-
-def explain_failure(reason: str | None) -> str | None:
-    return reason and f"{MEANINGS.get(reason.partition(' ')[0], '')} {reason}".strip()
-
-
-def side_of(order: Order) -> Cell:
-    text = f"{words(order.side)} {order.market.outcome_labels[order.outcome]}"
-    return Cell(text, style=order.side)
-
-
 def _status(order: Order) -> Cell:
     return badge(order.status, note=words(order.cancel_reason or order.reject_code or ""))
 
 
-class Orders(Listing[Order]):
+class Orders(TradingListing[Order]):
     title, name, model = "Orders", "orders", Order
     empty = "No orders yet."
     columns = [
@@ -102,11 +67,7 @@ class Orders(Listing[Order]):
     ]
 
     q = search_field("Id, hash or client order id")
-    wallet = WalletField(required=False)
-    market = MarketField(required=False)
     status = choice_filter(["live", *OrderStatus])
-    since = MomentField(label="From (UTC)", required=False)
-    until = MomentField(label="To (UTC)", required=False)
 
     def select(self, **filters: Any) -> Selection[Order]:
         q, wallet, market, status = (filters[name] for name in ("q", "wallet", "market", "status"))

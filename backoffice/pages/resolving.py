@@ -11,7 +11,7 @@ from django.urls import path
 from backoffice import approvals
 from backoffice.kit.actions import Action, Done, offer
 from backoffice.kit.cells import Cell, Value, code, count, link, moment, shares, url_of, usdc
-from backoffice.kit.page import Button, Column, Figure, Page, Section, facts, figures, notice, table
+from backoffice.kit.page import Button, Column, Figure, Page, Section, Tone, facts, figures, notice, table
 from backoffice.models import Proposal
 from backoffice.pages.market_actions import MarketAction
 from backoffice.roles import Role, user_of
@@ -170,10 +170,8 @@ def payout_progress(market: Market, progress: Progress) -> list[Section]:
         "Report": code(progress.report_tx_hash),
         "Finished (UTC)": moment(progress.paid_at),
     }
-    tone = notice(
-        "good" if progress.stage == Stage.PAID else "busy", f"Result: {result}", f"{_STAGES[progress.stage]}."
-    )
-    return [tone, facts("Payout", state)]
+    tone: Tone = "good" if progress.stage == Stage.PAID else "busy"
+    return [notice(tone, f"Result: {result}", f"{_STAGES[progress.stage]}."), facts("Payout", state)]
 
 
 def approvals_page(request: HttpRequest) -> HttpResponse:

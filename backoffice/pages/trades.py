@@ -10,11 +10,12 @@ from django.shortcuts import get_object_or_404
 from django.urls import path
 
 from backoffice.kit.cells import Cell, badge, code, count, duration, link, moment, price, shares, usdc, words
-from backoffice.kit.fields import MarketField, MomentField, WalletField, choice_filter, search_field
-from backoffice.kit.listing import Listing, Selection
+from backoffice.kit.fields import choice_filter, search_field
+from backoffice.kit.listing import Selection
 from backoffice.kit.page import Column, Page, Step, facts, table, timeline
+from backoffice.kit.pasted import as_id, id_ending, is_hash
+from backoffice.kit.trading import TradingListing, explain_failure, made_between, side_of
 from backoffice.pages.audit_log import history_of
-from backoffice.pages.orders import as_id, explain_failure, id_ending, is_hash, made_between, side_of
 from backoffice.pages.stuck import advice_on, attempts_table
 from orders.core.fills import MatchKind
 from orders.core.states import TradeStatus
@@ -50,7 +51,7 @@ def carried_by(tx_hash: str) -> list[str]:
     return [trade_id for batch in _transactions_with(tx_hash) for trade_id in batch.subjects]
 
 
-class Trades(Listing[Trade]):
+class Trades(TradingListing[Trade]):
     title, name, model = "Trades", "trades", Trade
     about = "Price and value are the taker's."
     empty = "No trades yet."
@@ -72,11 +73,7 @@ class Trades(Listing[Trade]):
     ]
 
     q = search_field("Trade, order or transaction")
-    wallet = WalletField(required=False)
-    market = MarketField(required=False)
     status = choice_filter(["in_flight", *TradeStatus])
-    since = MomentField(label="From (UTC)", required=False)
-    until = MomentField(label="To (UTC)", required=False)
 
     def select(self, **filters: Any) -> Selection[Trade]:
         q, wallet, market, status = (filters[name] for name in ("q", "wallet", "market", "status"))

@@ -1,4 +1,4 @@
-"""What support does to a wallet."""
+"""What support and treasurers do to a wallet."""
 
 from typing import Any
 
@@ -8,15 +8,18 @@ from django.db.models import QuerySet
 from apikeys.links import link_wallet, unlink_wallet
 from apikeys.models import Partner
 from backoffice.kit.actions import Action, Done
-from backoffice.kit.cells import counted
-from backoffice.kit.fields import OwnerField
+from backoffice.kit.cells import counted, usdc
+from backoffice.kit.fields import AmountField, OwnerField
 from backoffice.roles import Role
+from exchange.deployment import current_deployment
 from exchange.errors import Conflict
 from ledger.models import Wallet
-from ledger.wallets import set_kyc, wallet_at
+from ledger.wallets import lock_wallets, set_kyc, wallet_at
 from orders.cancelling import end_orders_in, lock_wallet_orders
 from orders.core.states import CancelReason
 from orders.market_control import set_banned
+from settlement.funds import cashier
+from settlement.models import Adjustment
 
 
 class AddWallet(Action[None]):
@@ -33,7 +36,7 @@ class AddWallet(Action[None]):
         return Done(f"Added the wallet {wallet}.", wallet)
 
 
-class WalletAction(Action[Wallet]):
+class _WalletAction(Action[Wallet]):
     roles, model = [Role.SUPPORT], Wallet
 
     @classmethod
@@ -41,7 +44,7 @@ class WalletAction(Action[Wallet]):
         return not subject.is_fee_account
 
 
-class SetKyc(WalletAction):
+class SetKyc(_WalletAction):
     title, route = "Set KYC", "wallets/<int:pk>/kyc/"
 
     verified = forms.BooleanField(label="The owner has passed the identity check", required=False)
@@ -54,7 +57,7 @@ class SetKyc(WalletAction):
         return Done(f"Marked {self.subject} as {'verified' if values['verified'] else 'not verified'}.")
 
 
-class CancelAll(WalletAction):
+class CancelAll(_WalletAction):
     title, route, style = "Cancel all orders", "wallets/<int:pk>/cancel-all/", "danger"
     about = "Its orders leave every book, and their holds are released. It can place new ones."
 
@@ -64,7 +67,7 @@ class CancelAll(WalletAction):
         return Done(f"Cancelled {counted(ended, 'order')} of {self.subject}.")
 
 
-class Ban(WalletAction):
+class Ban(_WalletAction):
     title, route, style = "Ban", "wallets/<int:pk>/ban/", "danger"
     about = "Its orders are cancelled, and it can commit no more funds. What it owns stays its own."
 
@@ -77,7 +80,7 @@ class Ban(WalletAction):
         return Done(f"Banned {self.subject}.")
 
 
-class LiftBan(WalletAction):
+class LiftBan(_WalletAction):
     title, route = "Lift ban", "wallets/<int:pk>/lift-ban/"
 
     @classmethod
@@ -89,11 +92,56 @@ class LiftBan(WalletAction):
         return Done(f"Lifted the ban on {self.subject}.")
 
 
+class _Adjust(_WalletAction):
+    roles = [Role.TREASURER]
+
+    amount = AmountField(label="Amount (USDC)")
+    reference = forms.CharField(
+        max_length=cashier.MAX_REFERENCE,
+        required=False,
+        help_text="The bank's reference, if there is one. No reference can be booked twice.",
+    )
+
+    @classmethod
+    def applies_to(cls, subject: Wallet) -> bool:
+        return super().applies_to(subject) and not current_deployment().on_chain
+
+    def terms(self, values: dict[str, Any]) -> dict[str, Any]:
+        reference = values["reference"] or str(self.cleaned_data["token"])
+        # The service would pass over a repeat in silence, and the audit log would show two payments.
+        # Under the wallet's lock, a colleague's booking of the same payment is either seen here or not yet begun.
+        lock_wallets([self.subject.pk])
+        if earlier := Adjustment.objects.filter(reference=reference).first():
+            booked = f"{usdc(earlier.amount).shown} to {earlier.wallet}"
+            raise Conflict(
+                "duplicate_operation", f"That reference is booked already: {booked}.", {"field": "reference"}
+            )
+        return {**values, "wallet": self.subject, "reason": self.cleaned_data["reason"], "reference": reference}
+
+
+class Credit(_Adjust):
+    title, route = "Credit", "wallets/<int:pk>/credit/"
+    about = "Records money that has reached the exchange by other means. The wallet can trade with it at once."
+
+    def perform(self, **values: Any) -> Done:
+        cashier.credit_wallet(**self.terms(values))
+        return Done(f"Credited {usdc(values['amount']).shown} to {self.subject}.")
+
+
+class Debit(_Adjust):
+    title, route = "Debit", "wallets/<int:pk>/debit/"
+    about = "Takes money off the books. Only what is available can be taken, not what is on hold."
+
+    def perform(self, **values: Any) -> Done:
+        cashier.debit_wallet(**self.terms(values))
+        return Done(f"Debited {usdc(values['amount']).shown} from {self.subject}.")
+
+
 def _partner_field(partners: QuerySet[Partner]) -> forms.Field:
     return forms.ModelChoiceField(partners.order_by("name"), empty_label="Choose one")
 
 
-class LinkWallet(WalletAction):
+class LinkWallet(_WalletAction):
     title, route = "Link", "wallets/<int:pk>/link/"
     roles = [Role.SUPPORT, Role.KEY_MANAGER]
     about = "The partner may then act for this wallet, and partners without a link may not."
@@ -106,7 +154,7 @@ class LinkWallet(WalletAction):
         return Done(f"Linked {self.subject} to {values['partner']}.")
 
 
-class UnlinkWallet(WalletAction):
+class UnlinkWallet(_WalletAction):
     title, route = "Unlink", "wallets/<int:pk>/unlink/"
     roles = [Role.SUPPORT, Role.KEY_MANAGER]
     about = "A wallet that loses its last link is open to every many-wallet key again."
@@ -123,4 +171,6 @@ class UnlinkWallet(WalletAction):
         return Done(f"Unlinked {self.subject} from {values['partner']}.")
 
 
-URLS = [action.url() for action in (AddWallet, SetKyc, CancelAll, Ban, LiftBan, LinkWallet, UnlinkWallet)]
+WALLET_ACTIONS = (Credit, Debit, SetKyc, CancelAll, Ban, LiftBan)
+LINK_ACTIONS = (LinkWallet, UnlinkWallet)
+URLS = [action.url() for action in (AddWallet, *WALLET_ACTIONS, *LINK_ACTIONS)]

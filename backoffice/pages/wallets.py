@@ -29,11 +29,11 @@ from backoffice.kit.fields import WalletField, choice_filter, search_field
 from backoffice.kit.listing import Listing, Selection
 from backoffice.kit.page import Button, Column, Figure, Page, Section, facts, figures, table
 from backoffice.pages.audit_log import history_of
-from backoffice.pages.funds import Credit, Debit, Operations
+from backoffice.pages.funds import Operations
 from backoffice.pages.keys import Keys
 from backoffice.pages.orders import Orders
 from backoffice.pages.trades import Trades
-from backoffice.pages.wallet_actions import AddWallet, Ban, CancelAll, LiftBan, LinkWallet, SetKyc, UnlinkWallet
+from backoffice.pages.wallet_actions import LINK_ACTIONS, WALLET_ACTIONS, AddWallet
 from exchange.amounts import Micros, format_amount
 from ledger.accounts import USDC, Account, CauseKind, available, locked
 from ledger.models import Balance, Transfer, Wallet
@@ -156,7 +156,7 @@ def wallet_page(request: HttpRequest, pk: int) -> HttpResponse:
         f"Wallet {link(wallet).shown or wallet}",
         parent=Wallets.button(),
         badges=[_state(wallet)],
-        buttons=offer(request, wallet, Credit, Debit, SetKyc, CancelAll, Ban, LiftBan),
+        buttons=offer(request, wallet, *WALLET_ACTIONS),
         top=[
             figures(
                 Figure("Available", usdc(cash.available)),
@@ -180,7 +180,7 @@ def wallet_page(request: HttpRequest, pk: int) -> HttpResponse:
                 link_columns,
                 wallet.links.select_related("partner"),
                 empty="Any many-wallet key may act for it.",
-                buttons=offer(request, wallet, LinkWallet, UnlinkWallet),
+                buttons=offer(request, wallet, *LINK_ACTIONS),
             ),
         ],
     ).render(request)

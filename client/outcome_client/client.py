@@ -12,10 +12,9 @@ from outcome_client.book import LocalBook
 from outcome_client.funds import FundsRoutes
 from outcome_client.models import Market
 from outcome_client.stream import Stream, Subscription
-from outcome_client.transport import Transport
+from outcome_client.transport import Transport, is_local
 
 DEFAULT_URL = "http://127.0.0.1:8000"
-_THIS_HOST = ("localhost", "127.0.0.1", "::1")
 
 
 class Client(FundsRoutes):
@@ -55,8 +54,7 @@ class Client(FundsRoutes):
                 raise ValueError(f"The value for {name} holds a space or a character that cannot be sent.")
 
         self._owns_http = http is None
-        # A proxy that the environment names cannot reach an exchange on this host.
-        http = http or httpx.Client(timeout=timeout, trust_env=httpx.URL(self.url).host not in _THIS_HOST)
+        http = http or httpx.Client(timeout=timeout, trust_env=not is_local(self.url))
         super().__init__(Transport(self.url, http, headers, retry_for), account)
 
     @classmethod

@@ -9,14 +9,13 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
-from ipaddress import ip_address
 from typing import Any, Self
-from urllib.parse import urlsplit
 
 from websockets.exceptions import ConnectionClosed, InvalidHandshake
 from websockets.sync.client import ClientConnection, connect
 
 from outcome_client.errors import Refused, Unreachable, WaitTimedOut
+from outcome_client.transport import is_local
 
 USER_CHANNELS = frozenset({"user_orders", "user_fills", "user_trades", "user_balances", "active_orders"})
 
@@ -209,7 +208,7 @@ class Stream:
         opening = connect(
             self._url,
             additional_headers=self._headers,
-            proxy=None if _is_local(self._url) else True,
+            proxy=None if is_local(self._url) else True,
             open_timeout=_CONNECT_SECONDS,
             close_timeout=0.5,
             ping_interval=None,
@@ -283,12 +282,3 @@ def _in_batches(subscriptions: Iterable[_Progress]) -> list[list[_Progress]]:
         batches[-1].append(progress)
         room -= size
     return batches
-
-
-def _is_local(url: str) -> bool:
-    """No proxy can reach this machine's own addresses."""
-    host = urlsplit(url).hostname or ""
-    try:
-        return ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"

@@ -7,8 +7,9 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
+from ipaddress import ip_address
 from typing import Any, Generic, TypeVar
-from urllib.parse import quote
+from urllib.parse import quote, urlsplit
 
 import httpx
 
@@ -125,6 +126,15 @@ def segment(name: str) -> str:
     if not name.strip(". "):
         raise ValueError(f"{name!r} names no market or order.")
     return quote(name.strip(), safe="")
+
+
+def is_local(url: str) -> bool:
+    """No proxy can reach this machine's own addresses."""
+    host = urlsplit(url).hostname or ""
+    try:
+        return ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
 
 
 def poll(read: Callable[[], T | None], *, timeout: float, what: str) -> T:

@@ -91,8 +91,8 @@ CASES = {
     wallet_actions.UnlinkWallet: Case(
         {SUPPORT, KEYS}, "wallet", {"partner": lambda world: world.wallet.links.get().partner_id}
     ),
-    funds.Credit: Case({TREASURER}, "wallet", {"amount": "5"}),
-    funds.Debit: Case({TREASURER}, "wallet", {"amount": "5"}),
+    wallet_actions.Credit: Case({TREASURER}, "wallet", {"amount": "5"}),
+    wallet_actions.Debit: Case({TREASURER}, "wallet", {"amount": "5"}),
     funds.ApproveWithdrawal: Case({TREASURER}, "withdrawal"),
     funds.RejectWithdrawal: Case({TREASURER}, "withdrawal"),
     staff.AddStaff: Case(set(), None, {"username": "nadia", "granted": ["viewer"]}),
@@ -201,7 +201,7 @@ def credit_at_once(ops, wallet, forms):
         client.cookies = ops.client.cookies
         start.wait()
         try:
-            return client.post(funds.Credit.address(wallet), {"amount": "250", "reason": "Wire", **form})
+            return client.post(wallet_actions.Credit.address(wallet), {"amount": "250", "reason": "Wire", **form})
         finally:
             connection.close()
 
@@ -241,12 +241,12 @@ def test_an_action_whose_audit_row_cannot_be_written_does_not_happen(ops, alice,
 
     monkeypatch.setattr(actions, "record", fail)
     with pytest.raises(DatabaseError):
-        ops.do(funds.Credit, alice.wallet, amount="250")
+        ops.do(wallet_actions.Credit, alice.wallet, amount="250")
     assert alice.cash == ("1000", "0")
 
 
 def test_a_refusal_is_shown_and_leaves_no_trace(ops, alice):
-    assert "needs 1000.01 USDC, but 1000 is available" in ops.do(funds.Debit, alice.wallet, amount="1000.01")
+    assert "needs 1000.01 USDC, but 1000 is available" in ops.do(wallet_actions.Debit, alice.wallet, amount="1000.01")
     assert alice.cash == ("1000", "0")
     assert not AuditEntry.objects.exists()
 

@@ -5,11 +5,11 @@ import pytest
 from apikeys.keys import partner_named
 from backoffice import approvals
 from backoffice.models import AuditEntry, Proposal
-from backoffice.pages.funds import ApproveWithdrawal, Credit, RejectWithdrawal
+from backoffice.pages.funds import ApproveWithdrawal, RejectWithdrawal
 from backoffice.pages.key_actions import IssueKey
 from backoffice.pages.market_actions import AddMarket, AddOneWinnerEvent, EditMarket, SetTradingMode
 from backoffice.pages.resolving import Approve, Reject, Resolve
-from backoffice.pages.wallet_actions import AddWallet, CancelAll
+from backoffice.pages.wallet_actions import AddWallet, CancelAll, Credit
 from exchange.errors import Conflict, Forbidden
 from ledger.models import Wallet
 from markets.lifecycle import update_market

@@ -10,7 +10,7 @@ from django.db import OperationalError, connections
 from backoffice.demo import catalogue
 from backoffice.demo.cast import OPS_USERNAME, Cast, Notebook
 from backoffice.demo.crowd import Crowd
-from backoffice.demo.page import Page
+from backoffice.demo.terminal import Terminal
 from backoffice.demo.walk import Walk
 from exchange.errors import DomainError
 from exchange.runtime.data_folder import DataFolder
@@ -37,50 +37,50 @@ class Command(BaseCommand):
             except BlockingIOError:
                 raise RuntimeFailure("The demo is already running on this exchange.") from None
             try:
-                self._run(Cast(Notebook(folder)), Page(self.stdout, plain=options["no_color"]), options["once"])
+                self._run(Cast(Notebook(folder)), Terminal(self.stdout, plain=options["no_color"]), options["once"])
             except (DomainError, ExchangeError, OperationalError) as error:
                 raise CommandError(f"The demo stopped: {error}") from error
 
-    def _run(self, cast: Cast, page: Page, once: bool) -> None:
+    def _run(self, cast: Cast, terminal: Terminal, once: bool) -> None:
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         for name in ("outcome_client", "httpx", "websockets"):
             logging.getLogger(name).setLevel(logging.ERROR)
         catalogue.list_sample(catalogue.RAIN)
         cast.ensure_api_key()
         try:
-            Walk(cast, page).show()
+            Walk(cast, terminal).show()
         except (DomainError, ExchangeError) as error:
             # The login is still wanted: the back office is where to find out why.
-            page.line(f"The demo's trade did not go through: {error.message}")
+            terminal.line(f"The demo's trade did not go through: {error.message}")
 
         catalogue.list_samples()
-        _show_the_way(page, cast.ensure_ops_login())
+        _show_the_way(terminal, cast.ensure_ops_login())
         catalogue.wait_until_listed(catalogue.SAMPLES)
         connections.close_all()
         crowd = Crowd(cast.client("maker"), cast.client("taker"))
         crowd.open_books()
-        page.line("The demo is ready.")
+        terminal.line("The demo is ready.")
         if not once:
             crowd.trade()
 
 
-def _show_the_way(page: Page, password: str | None) -> None:
-    page.line()
-    page.heading("Markets, in which a market maker and a taker trade lightly")
-    page.table([(sample.symbol, sample.title, sample.kind) for sample in catalogue.SAMPLES])
-    page.line()
-    page.heading("Where to look")
+def _show_the_way(terminal: Terminal, password: str | None) -> None:
+    terminal.line()
+    terminal.heading("Markets, in which a market maker and a taker trade lightly")
+    terminal.table([(sample.symbol, sample.title, sample.kind) for sample in catalogue.SAMPLES])
+    terminal.line()
+    terminal.heading("Where to look")
     url = settings.EXCHANGE_API_URL
     login = (
         f"password {password}"
         if password
         else f"your own password (`exchange changepassword {OPS_USERNAME}` resets it)"
     )
-    page.table(
+    terminal.table(
         [
             ("Live books", f"{url}/"),
             ("Back office", f"{url}/admin/", f"user {OPS_USERNAME}, {login}"),
             ("API", f"{url}/api/docs", "for a key: exchange issue_key me --multi-wallet"),
         ]
     )
-    page.line()
+    terminal.line()

@@ -9,7 +9,7 @@ from django.core.management.base import OutputWrapper
 from django.utils.termcolors import colorize
 
 
-class Page:
+class Terminal:
     def __init__(self, out: OutputWrapper, *, plain: bool) -> None:
         self._out = out
         self._plain = plain or not out.isatty() or bool(os.environ.get("NO_COLOR"))
