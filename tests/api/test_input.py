@@ -139,7 +139,8 @@ def test_a_bad_signature_comes_with_the_typed_data_that_would_have_been_accepted
     assert details["recovered"] == bob.address
 
     right = alice.account.sign_typed_data(full_message=details["typedData"])
-    assert alice.place({**order, "signature": right.signature.to_0x_hex()})["status"] == "OPEN"
+    placed = alice.place({**order, "signature": right.signature.to_0x_hex()})
+    assert (placed["status"], placed["orderHash"]) == ("OPEN", right.message_hash.to_0x_hex())
 
 
 @pytest.mark.parametrize(

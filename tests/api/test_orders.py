@@ -7,16 +7,13 @@ import pytest
 from exchange import clock
 from orders.models import Trade
 from orders.settling import Failure, Verdict, decide_trades, mark_submitted
+from tests.orders.answers import ids
 from tests.support.api import call, get, pick
 from tests.support.trading import NO, YES, list_market
 
 TX = "0x" + "ab" * 32
 
 in_chain_mode = pytest.mark.parametrize("settlement_mode", ["chain"])
-
-
-def ids(*placed):
-    return [order["orderId"] for order in placed]
 
 
 def found(trader, route, **query):

@@ -2,7 +2,6 @@
 
 import base64
 import csv
-import json
 from datetime import timedelta
 from io import StringIO
 
@@ -19,6 +18,7 @@ from backoffice.roles import Role, roles_of
 from backoffice.staff import create_login
 from exchange import clock
 from tests.support.backoffice import Clerk, text_of
+from tests.support.commands import answer_of
 
 
 @pytest.fixture(autouse=True)
@@ -58,12 +58,6 @@ def sam(deployment):
 
 def logged():
     return list(AuditEntry.objects.order_by("pk").values_list("who", "action"))
-
-
-def run(*arguments):
-    output = StringIO()
-    call_command(*arguments, "--json", stdout=output)
-    return json.loads(output.getvalue())
 
 
 def test_a_password_alone_opens_nothing(sam):
@@ -177,10 +171,10 @@ def test_only_administrators_see_staff(ops):
 
 
 def test_the_commands_create_and_recover_a_login(deployment):
-    made = run("create_staff", "nadia", "--roles", "Market operator, key-manager")
+    made = answer_of("create_staff", "nadia", "--roles", "Market operator, key-manager")
     assert roles_of(User.objects.get()) == {Role.MARKET_OPERATOR, Role.KEY_MANAGER}
     assert User.objects.get().check_password(made["password"])
-    recovered = run("reset_staff", "NADIA")
+    recovered = answer_of("reset_staff", "NADIA")
     assert User.objects.get().check_password(recovered["password"])
     assert list(AuditEntry.objects.values_list("who", flat=True)) == ["(command line)"] * 2
 

@@ -8,12 +8,12 @@ from tests.support.partners import Venue
 
 
 @pytest.fixture(scope="session")
-def ledger_venue(live_ledger):
+def live_ledger_venue(live_ledger):
     with closing(Venue(live_ledger, binary_markets=40)) as venue:
         yield venue
 
 
 @pytest.fixture(scope="session")
-def chain_venue(live_chain):
+def live_chain_venue(live_chain):
     with closing(Venue(live_chain, binary_markets=3)) as venue:
         yield venue

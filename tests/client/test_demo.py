@@ -136,12 +136,12 @@ def test_a_second_start_finds_the_same_trade_balances_and_login(demo):
     assert demo.run("audit")["ok"]
 
 
-def test_in_ledger_mode_it_recovers_from_what_ops_did_to_it(ledger_venue):
-    live = ledger_venue.live
+def test_in_ledger_mode_the_demo_recovers_from_what_ops_did_to_it(live_ledger_venue):
+    live = live_ledger_venue.live
     first = live.execute("demo", "--once")
     assert "Settled in the ledger" in first.stdout, first.stderr
     assert [holdings for _, holdings in balances_in(first.stdout)] == BALANCES
-    ledger_venue.shell(_MEDDLE.format(password=re.search(r"password (\w+)", first.stdout)[1]))
+    live_ledger_venue.shell(_MEDDLE.format(password=re.search(r"password (\w+)", first.stdout)[1]))
 
     second = live.execute("demo", "--once")
 

@@ -18,7 +18,7 @@ def holdings(client):
 
 @pytest.mark.parametrize("mode", ["ledger", "chain"])
 def test_split_merge_and_convert_move_what_was_signed(request, mode):
-    venue = request.getfixturevalue(f"{mode}_venue")
+    venue = request.getfixturevalue(f"live_{mode}_venue")
     alice, three, b = venue.client("100"), venue.market("THREE"), venue.market("B")
 
     for operation in [alice.split(three, "30"), alice.split(b, "10")]:
@@ -34,8 +34,8 @@ def test_split_merge_and_convert_move_what_was_signed(request, mode):
     assert [o.type for o in alice.vault_operations(b, status="CONFIRMED")] == ["convert", "split"]
 
 
-def test_a_withdrawal_is_confirmed_on_chain_once_however_often_it_is_sent(chain_venue):
-    alice = chain_venue.client("100")
+def test_a_withdrawal_is_confirmed_on_chain_once_however_often_it_is_sent(live_chain_venue):
+    alice = live_chain_venue.client("100")
     signed = alice.sign_withdrawal("40", alice.wallet, expiry=timedelta(hours=1))
 
     done = alice.wait_for_operation(alice.submit(signed))
@@ -47,21 +47,21 @@ def test_a_withdrawal_is_confirmed_on_chain_once_however_often_it_is_sent(chain_
         alice.withdraw("61", alice.wallet)
 
 
-def test_waiting_for_a_withdrawal_that_ops_have_not_approved_times_out(ledger_venue):
-    alice = ledger_venue.client("100")
+def test_waiting_for_a_withdrawal_that_ops_have_not_approved_times_out(live_ledger_venue):
+    alice = live_ledger_venue.client("100")
 
     with pytest.raises(WaitTimedOut):
         alice.wait_for_operation(alice.withdraw("40", alice.wallet), timeout=0)
 
 
 @pytest.fixture(scope="module")
-def rpc_url(chain_venue):
-    return chain_venue.live.run("status")["rpcUrl"]
+def rpc_url(live_chain_venue):
+    return live_chain_venue.live.run("status")["rpcUrl"]
 
 
-def test_an_owner_cancels_and_gives_notice_without_the_exchange(chain_venue, rpc_url):
-    key, rain = secrets.token_hex(32), chain_venue.market()
-    alice = chain_venue.client("100", private_key=key)
+def test_an_owner_cancels_and_gives_notice_without_the_exchange(live_chain_venue, rpc_url):
+    key, rain = secrets.token_hex(32), live_chain_venue.market()
+    alice = live_chain_venue.client("100", private_key=key)
     owner = VaultOwner(rpc_url, private_key=key, contracts=alice.contracts())
     first, second = (alice.sign_order(rain, "buy", 0, quantity=10, price=price) for price in ("0.1", "0.2"))
     alice.place_batch([first, second])

@@ -12,8 +12,8 @@ def resting(client):
     return sorted((o.outcome, o.side, str(o.price), int(o.remaining_qty)) for o in client.open_orders())
 
 
-def test_it_moves_only_the_quotes_that_are_wrong_and_stops_bidding_for_what_it_has_too_much_of(ledger_venue):
-    client, market = ledger_venue.client("1000"), ledger_venue.public.market(ledger_venue.market())
+def test_the_maker_moves_only_wrong_quotes_and_stops_bidding_for_what_it_has_too_much_of(live_ledger_venue):
+    client, market = live_ledger_venue.client("1000"), live_ledger_venue.public.market(live_ledger_venue.market())
     maker = MarketMaker(client, size=Decimal(10), levels=2, max_imbalance=Decimal(10))
     maker.quote(market, [Decimal("0.40"), Decimal("0.60")])
     assert resting(client) == [
@@ -26,17 +26,21 @@ def test_it_moves_only_the_quotes_that_are_wrong_and_stops_bidding_for_what_it_h
     maker.quote(market, [Decimal("0.41"), Decimal("0.59")])
     assert sorted(str(o.price) for o in client.order_history(status="CANCELLED")) == ["0.38", "0.59"]
 
-    ledger_venue.client("100").buy(market, "No", quantity=10, price="0.60")
+    live_ledger_venue.client("100").buy(market, "No", quantity=10, price="0.60")
     maker.quote(market, [Decimal("0.41"), Decimal("0.59")])
     assert {outcome for outcome, *_ in resting(client)} == {1}
 
 
-def test_it_runs_as_a_program_and_takes_its_orders_off_when_stopped(ledger_venue):
-    key, rain = secrets.token_hex(32), ledger_venue.market()
-    client = ledger_venue.client("1000", private_key=key)
-    variables = {"OUTCOME_URL": client.url, "OUTCOME_API_KEY": ledger_venue.keys["plain"], "OUTCOME_PRIVATE_KEY": key}
+def test_the_maker_runs_as_a_program_and_takes_its_orders_off_when_stopped(live_ledger_venue):
+    key, rain = secrets.token_hex(32), live_ledger_venue.market()
+    client = live_ledger_venue.client("1000", private_key=key)
+    variables = {
+        "OUTCOME_URL": client.url,
+        "OUTCOME_API_KEY": live_ledger_venue.keys["plain"],
+        "OUTCOME_PRIVATE_KEY": key,
+    }
     command = [sys.executable, "-m", "outcome_client.examples.market_maker", rain, "0.45", "0.55"]
-    watcher = ledger_venue.client(key="plain", private_key=key)
+    watcher = live_ledger_venue.client(key="plain", private_key=key)
 
     with subprocess.Popen(command, env={**os.environ, **variables}) as program:
         try:

@@ -18,8 +18,8 @@ from tests.support.partners import (
 
 
 @pytest.fixture(scope="module")
-def rain(ledger_venue):
-    return ledger_venue.market()
+def rain(live_ledger_venue):
+    return live_ledger_venue.market()
 
 
 @pytest.fixture
@@ -28,9 +28,9 @@ def wire():
 
 
 @pytest.fixture
-def connect(ledger_venue, wire):
+def connect(live_ledger_venue, wire):
     with httpx.Client(transport=wire, timeout=30) as http:
-        yield lambda *cash, **options: ledger_venue.client(*cash, http=http, **options)
+        yield lambda *cash, **options: live_ledger_venue.client(*cash, http=http, **options)
 
 
 def refusal(status, code, **headers):

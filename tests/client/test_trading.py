@@ -9,21 +9,21 @@ from tests.support.partners import table_of
 
 
 @pytest.fixture
-def rain(ledger_venue):
-    return ledger_venue.market()
+def rain(live_ledger_venue):
+    return live_ledger_venue.market()
 
 
 @pytest.fixture
-def alice(ledger_venue):
-    return ledger_venue.client("1000")
+def alice(live_ledger_venue):
+    return live_ledger_venue.client("1000")
 
 
 @pytest.fixture
-def bob(ledger_venue):
-    return ledger_venue.client("1000")
+def bob(live_ledger_venue):
+    return live_ledger_venue.client("1000")
 
 
-def test_a_trade_shows_in_every_read_route_as_decimals(ledger_venue, rain, alice, bob):
+def test_a_trade_shows_in_every_read_route_as_decimals(live_ledger_venue, rain, alice, bob):
     alice.buy(rain, "no", quantity=150, price=0.58)
     order = bob.buy(rain, "Yes", quantity="100", price=Decimal("0.45"))
 
@@ -41,16 +41,16 @@ def test_a_trade_shows_in_every_read_route_as_decimals(ledger_venue, rain, alice
     assert [o.id for o in bob.order_history(status="FILLED", start=since)] == [order.order_id]
     assert not bob.order_history(end=since)
 
-    public = ledger_venue.public
+    public = live_ledger_venue.public
     assert [(a.price, a.quantity) for a in public.order_book(rain, "Yes").asks] == [(Decimal("0.42"), 50)]
     assert [(t.side, t.price) for t in public.market_trades(rain, "No")] == [("sell", Decimal("0.58"))]
     assert [(c.close, c.volume) for c in public.candles(rain, interval="1h")] == [(Decimal("0.42"), 100)]
-    assert [len(e.markets) for e in public.events() if e.id == ledger_venue.prefix] == [3]
+    assert [len(e.markets) for e in public.events() if e.id == live_ledger_venue.prefix] == [3]
     assert public.status().settlement_mode == "ledger"
     assert public.is_healthy()
 
 
-def test_the_documented_example_trades_come_out_as_written(ledger_venue, rain, alice, bob):
+def test_the_documented_example_trades_come_out_as_written(live_ledger_venue, rain, alice, bob):
     rows = table_of("docs/orders.md", "| Resting order")
     for resting, incoming, shares, cash, *reported in rows:
         for client, words in ((alice, resting), (bob, incoming)):
@@ -120,8 +120,8 @@ def test_lists_page_and_cancels_split_by_themselves(rain, alice):
     assert len(alice.cancel_all().cancelled) == 5
 
 
-def test_waiting_outlasts_a_betting_delay(ledger_venue, alice, bob):
-    match = ledger_venue.market("DELAY")
+def test_waiting_outlasts_a_betting_delay(live_ledger_venue, alice, bob):
+    match = live_ledger_venue.market("DELAY")
     alice.buy(match, "No", quantity=10, price="0.60")
     order = bob.buy(match, "Yes", quantity=10, price="0.40")
 
@@ -134,9 +134,9 @@ def test_a_heartbeat_is_armed_and_disarmed(alice):
     assert alice.heartbeat(0) is None
 
 
-def test_after_a_fee_change_one_order_is_rejected_and_the_next_signs_the_new_rate(ledger_venue, rain, alice):
+def test_after_a_fee_change_one_order_is_rejected_and_the_next_signs_the_new_rate(live_ledger_venue, rain, alice):
     alice.market(rain)
-    ledger_venue.shell(
+    live_ledger_venue.shell(
         f"from markets.models import Market; Market.objects.filter(symbol={rain!r}).update(fee_taker_bps=700)"
     )
 
@@ -145,24 +145,24 @@ def test_after_a_fee_change_one_order_is_rejected_and_the_next_signs_the_new_rat
     assert alice.buy(rain, "Yes", quantity=10, price="0.40").status == "OPEN"
 
 
-def test_a_partner_can_relay_an_order_that_was_signed_elsewhere(ledger_venue, rain, alice):
+def test_a_partner_can_relay_an_order_that_was_signed_elsewhere(live_ledger_venue, rain, alice):
     signed = alice.sign_order(rain, "buy", "Yes", quantity=10, price="0.40")
-    relay = ledger_venue.client(private_key=None, wallet=alice.wallet.upper().replace("X", "x"))
+    relay = live_ledger_venue.client(private_key=None, wallet=alice.wallet.upper().replace("X", "x"))
 
     assert relay.place(type(signed).model_validate_json(signed.model_dump_json())).status == "OPEN"
     with pytest.raises(ValueError, match="private_key"):
         relay.buy(rain, "Yes", quantity=10, price="0.40")
 
 
-def test_a_key_for_another_wallet_is_named_before_anything_is_signed(ledger_venue, rain):
+def test_a_key_for_another_wallet_is_named_before_anything_is_signed(live_ledger_venue, rain):
     with pytest.raises(ValueError, match=f"acts as 0x{'ab' * 20}"):
-        ledger_venue.client(key="single").buy(rain, "Yes", quantity=10, price="0.40")
+        live_ledger_venue.client(key="single").buy(rain, "Yes", quantity=10, price="0.40")
 
 
 @pytest.mark.parametrize("symbol", ["NO-SUCH", "a?b#c", "%2e"])
-def test_a_symbol_stays_text_in_the_path(ledger_venue, symbol):
+def test_a_symbol_stays_text_in_the_path(live_ledger_venue, symbol):
     with pytest.raises(Refused, match=f"market_not_found.*{re.escape(symbol)}"):
-        ledger_venue.public.market(symbol)
+        live_ledger_venue.public.market(symbol)
 
 
 def test_a_blank_market_does_not_widen_cancel_all(rain, alice):
@@ -173,13 +173,13 @@ def test_a_blank_market_does_not_widen_cancel_all(rain, alice):
     assert alice.open_orders()
 
 
-def test_pasted_settings_work_and_secrets_stay_out_of_messages(ledger_venue):
-    key = ledger_venue.keys["quick"]
-    with Client(f" {ledger_venue.live.api_url}/ ", api_key=f"{key}\n", private_key=f"0x{'5a' * 32}\n") as client:
+def test_pasted_settings_work_and_secrets_stay_out_of_messages(live_ledger_venue):
+    key = live_ledger_venue.keys["quick"]
+    with Client(f" {live_ledger_venue.live.api_url}/ ", api_key=f"{key}\n", private_key=f"0x{'5a' * 32}\n") as client:
         assert client.balance().available == 0
         assert key not in repr(client)
 
     for options in ({"private_key": "5a" * 31 + "zz"}, {"api_key": "ps_5a5a\nX: y"}):
         with pytest.raises(ValueError, match=r"(?i)key") as raised:
-            Client(ledger_venue.live.api_url, **options)
+            Client(live_ledger_venue.live.api_url, **options)
         assert "5a5a" not in str(raised.value)

@@ -1,13 +1,11 @@
 """From a decided market to paid holders."""
 
-import io
-import json
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from functools import partial
 
 import pytest
-from django.core.management import call_command
 from django.db import connection
 
 from orders.market_control import resolve_market
@@ -23,6 +21,7 @@ from settlement.resolution.paying import adopt_decided_conditions, advance_resol
 from settlement.resolution.progress import preview_resolution, resolution_progress
 from settlement.watcher.halting import halt
 from tests.support.chain import ADMIN, OPERATOR
+from tests.support.commands import answer_of
 from tests.support.funds import pay_out
 from tests.support.services import wait_until
 from tests.support.trading import NO, YES, micros
@@ -271,14 +270,8 @@ def test_the_preview_is_what_then_gets_paid(ledger_venue):
     assert resolution_progress(market=france).cash_paid == preview.cash == 19_999_999
 
 
-def command(*arguments):
-    output = io.StringIO()
-    with suppress(SystemExit):
-        call_command("resolve_market", *arguments, "--json", stdout=output)
-    return json.loads(output.getvalue())
-
-
 def test_the_command_decides_a_market_once(ledger_venue):
+    command = partial(answer_of, "resolve_market")
     ledger_venue.market()
     ledger_venue.event("FRANCE", "SPAIN", "ITALY")
     assert command("HAIL", "--void")["code"] == "market_not_found"

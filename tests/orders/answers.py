@@ -20,3 +20,7 @@ def refusal(trader, *order, **options):
     """The HTTP status and the code with which an order is turned away."""
     response = trader.request("post", "/api/orders/place", trader.sign(*order, **options))
     return response.status_code, response.json().get("code")
+
+
+def ids(*placed):
+    return [order["orderId"] for order in placed]

@@ -3,7 +3,6 @@
 import pytest
 
 from ledger.models import Wallet
-from ledger.wallets import set_kyc
 from markets.lifecycle import set_trading_mode, update_market
 from markets.states import TradingMode
 from orders.market_control import close_market, set_banned
@@ -101,17 +100,6 @@ def test_a_ban_cancels_the_wallets_orders_everywhere_and_stops_new_ones(alice, b
     assert audit_problems() == []
 
     set_banned(wallet=alice.wallet, banned=False)
-    assert alice.buy(YES, "10", at="0.4")["status"] == "OPEN"
-
-
-def test_where_kyc_is_required_an_unverified_wallet_can_only_cancel(alice, settings):
-    resting = alice.buy(YES, "10", at="0.4")
-    settings.EXCHANGE_REQUIRE_KYC = True
-
-    assert refusal(alice, "buy", YES, "10", "0.4") == (403, "kyc_required")
-    assert alice.cancel(resting)["status"] == "CANCELLED"
-
-    set_kyc(wallet=alice.wallet, verified=True)
     assert alice.buy(YES, "10", at="0.4")["status"] == "OPEN"
 
 

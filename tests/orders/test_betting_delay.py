@@ -97,7 +97,7 @@ def test_the_taker_cannot_escape_by_standing_in_its_own_way(offer, bob, end_dela
     assert (state(bob, placed), state(bob, obstacle)) == ("FILLED", "CANCELLED self_trade")
 
 
-def test_nor_can_it_keep_an_older_order_in_the_way_to_withdraw_if_the_news_is_good(offer, alice, bob, end_delay):
+def test_the_taker_cannot_keep_an_older_order_in_its_way_as_a_means_to_back_out(offer, alice, bob, end_delay):
     obstacle = bob.buy(NO, "1", at="0.5")
     alice.buy(NO, "90", at="0.5")
     placed = bob.buy(YES, "100", at="0.5", selfTrade="cancel_incoming")

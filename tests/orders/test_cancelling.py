@@ -5,13 +5,9 @@ import uuid
 import pytest
 
 from ledger.models import Balance
-from tests.orders.answers import state
+from tests.orders.answers import ids, state
 from tests.orders.direct import fail, settle
 from tests.support.trading import NO, YES, audit_problems, list_market
-
-
-def ids(*placed):
-    return [order["orderId"] for order in placed]
 
 
 def test_a_cancel_returns_what_is_left_of_the_hold_and_keeps_the_fills(alice, bob):

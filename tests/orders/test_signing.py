@@ -1,11 +1,8 @@
 """An order is accepted only as its own wallet signed it."""
 
-from eth_account import Account
-from eth_account.messages import encode_typed_data
-
 from markets.lifecycle import update_market
 from orders.models import Order
-from tests.support.trading import NO, YES, Trader, list_market
+from tests.support.trading import NO, YES, list_market
 
 
 def send(trader, body):
@@ -29,19 +26,6 @@ def test_a_change_to_anything_that_was_signed_is_a_bad_signature(alice, bob):
         assert send(alice, {**body, field: value})["code"] == "bad_signature", field
     assert send(bob, body)["code"] == send(bob, {**body, "maker": bob.wallet.vault})["code"] == "bad_signature"
     assert not Order.objects.exists()
-
-
-def test_a_bad_signature_shows_who_signed_and_what_to_sign_instead(alice):
-    impostor = Trader(alice.market, key=alice.key, account=alice.account)
-    impostor.account = Account.create()
-    body = impostor.sign("buy", YES, "10", "0.5")
-
-    details = send(alice, body)["details"]
-
-    assert details["recovered"] == impostor.account.address.lower()
-    signed = alice.account.sign_message(encode_typed_data(full_message=details["typedData"]))
-    placed = alice.place({**body, "signature": signed.signature.to_0x_hex()})
-    assert (placed["status"], placed["orderHash"]) == ("OPEN", signed.message_hash.to_0x_hex())
 
 
 def test_a_signature_with_a_v_of_0_or_1_is_stored_as_the_contract_needs_it(alice):

@@ -107,7 +107,7 @@ def test_stopping_leaves_no_process_and_the_next_start_finds_all_as_it_was(live,
     assert lasting_state(live) == before
 
 
-def test_it_starts_again_after_every_process_is_killed_at_once(live):
+def test_up_starts_again_after_every_process_is_killed_at_once(live):
     before = lasting_state(live)
     everyone = [psutil.Process(live.process.pid), *live.descendants()]
     for stop_signal in (signal.SIGSTOP, signal.SIGKILL):

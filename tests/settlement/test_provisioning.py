@@ -1,10 +1,8 @@
 """Giving a database its deployment, and the operator's key."""
 
 import json
-from contextlib import suppress
 
 import pytest
-from django.core.management import call_command
 from eth_account import Account
 
 from exchange.errors import Conflict
@@ -13,6 +11,7 @@ from exchange.runtime.failures import RuntimeFailure
 from settlement.chain.keys import key_of
 from settlement.provisioning import ensure_deployment
 from tests.support.chain import OPERATOR, Contracts, key_named
+from tests.support.commands import answer_of
 
 ANVILS_FIRST_KEY = "0xac0974bec39a17e36ba4a6b4d238ff944bacb478cbed5efcae784d7bf4f2ff80"
 REAL, REAL_ADMIN = key_named("a real operator"), key_named("a real admin")
@@ -23,12 +22,6 @@ def outside_chain(db, contracts, settings):
     settings.EXCHANGE_RPC_URLS, settings.EXCHANGE_OPERATOR_KEY = [contracts.url], REAL.secret.hex()
     contracts.node.request("anvil_setBalance", REAL.address, hex(10**20))
     return contracts
-
-
-def deploy(capsys, *options):
-    with suppress(SystemExit):
-        call_command("deploy_contracts", "--json", *options)
-    return json.loads(capsys.readouterr().out)
 
 
 def test_ledger_mode_makes_up_a_deployment_once_and_for_life(db, settings):
@@ -43,22 +36,22 @@ def test_ledger_mode_makes_up_a_deployment_once_and_for_life(db, settings):
     assert ensure_deployment().exchange != first.exchange
 
 
-def test_an_outside_chain_gets_contracts_only_by_the_command_which_reuses_given_tokens(outside_chain, capsys):
+def test_an_outside_chain_gets_contracts_only_by_the_command_which_reuses_given_tokens(outside_chain):
     with pytest.raises(RuntimeFailure, match="exchange deploy_contracts"):
         ensure_deployment()
     given = outside_chain.deployment
     options = [f"--admin={REAL_ADMIN.address.upper()}", f"--collateral={given.collateral}"]
-    printed = deploy(capsys, *options, f"--conditional-tokens={given.conditional_tokens}")
+    printed = answer_of("deploy_contracts", *options, f"--conditional-tokens={given.conditional_tokens}")
     deployed = Contracts(outside_chain.url, ensure_deployment())
     assert (printed["collateral"], printed["conditionalTokens"]) == (given.collateral, given.conditional_tokens)
     assert printed["exchange"] == deployed.deployment.exchange != given.exchange
     for contract in ("exchange", "neg_risk_exchange", "vault_factory", "oracle"):
         assert [deployed.read(contract, role) for role in ("admin", "operator")] == [REAL_ADMIN.address, REAL.address]
     assert deployed.read("exchange", "FEE_VAULT") == deployed.vault_of(REAL_ADMIN.address)
-    assert "already has" in deploy(capsys, *options)["message"]
+    assert "already has" in answer_of("deploy_contracts", *options)["message"]
 
 
-def test_deploying_refuses_bad_choices_before_it_spends_anything(outside_chain, capsys, settings):
+def test_deploying_refuses_bad_choices_before_it_spends_anything(outside_chain, settings):
     given, admin = outside_chain.deployment, f"--admin={REAL_ADMIN.address}"
     for options, cause in [
         ([admin, f"--collateral={REAL.address}"], "not a token with 6 decimals"),
@@ -67,9 +60,9 @@ def test_deploying_refuses_bad_choices_before_it_spends_anything(outside_chain, 
         ([f"--admin={given.house}", "--test-collateral"], "public knowledge"),
         (["--admin=me", "--test-collateral"], "--admin must be 0x"),
     ]:
-        assert cause in deploy(capsys, *options)["message"]
+        assert cause in answer_of("deploy_contracts", *options)["message"]
     outside_chain.node.request("anvil_setBalance", REAL.address, "0x0")
-    assert REAL.address in deploy(capsys, admin, "--test-collateral")["message"]
+    assert REAL.address in answer_of("deploy_contracts", admin, "--test-collateral")["message"]
     assert (outside_chain.node.nonce(REAL.address), Deployment.objects.count()) == (0, 0)
 
 

@@ -1,10 +1,6 @@
 """Following a chain that reorganises, through nodes that limit, lag and go away."""
 
-import json
-from contextlib import suppress
-
 import pytest
-from django.core.management import call_command
 
 from exchange.errors import Conflict
 from exchange.evm import to_hex
@@ -19,6 +15,7 @@ from settlement.watcher.halting import refuse_if_halted
 from tests.support.chain import ADMIN
 from tests.support.chain_owners import U
 from tests.support.chain_proxy import FaultyProxy, Refusal
+from tests.support.commands import answer_of
 from tests.support.trading import YES
 
 
@@ -29,13 +26,6 @@ def booked_block():
 def deposits_of(trader):
     deposits = Transfer.objects.filter(cause="deposit", target_id=trader.wallet.pk).order_by("id")
     return [amount // U for amount in deposits.values_list("amount", flat=True)]
-
-
-def recover(capsys, *options):
-    capsys.readouterr()
-    with suppress(SystemExit):
-        call_command("recover_chain", "--json", *options)
-    return json.loads(capsys.readouterr().out)
 
 
 def test_a_deposit_replaced_within_the_depth_was_never_there(chain, table, settings):
@@ -84,7 +74,7 @@ def test_with_finalized_nothing_is_booked_before_the_chain_says_so(chain, table,
     table.assert_settled(1)
 
 
-def test_it_catches_up_5000_blocks_through_a_providers_limits(chain, table, proxy):
+def test_the_watcher_catches_up_5000_blocks_through_a_providers_limits(chain, table, proxy):
     def limited(params, forward):
         if int(params[0]["toBlock"], 16) - int(params[0]["fromBlock"], 16) >= 500:
             raise Refusal("block range is too wide", -32602)
@@ -150,7 +140,7 @@ def test_logs_from_another_fork_are_not_booked(chain, table, proxy):
 
 
 @pytest.mark.parametrize("fault", ["gone", "error page", "rate limit", "other chain", "behind"])
-def test_it_fails_over_to_the_next_endpoint(chain, table, proxy, settings, fault):
+def test_settlement_fails_over_to_the_next_endpoint(chain, table, proxy, settings, fault):
     settings.EXCHANGE_RPC_URLS = [proxy.url, chain.url]
     stale = hex(chain.node.head().number - 1)
     if fault in ("gone", "error page"):
@@ -167,7 +157,7 @@ def test_it_fails_over_to_the_next_endpoint(chain, table, proxy, settings, fault
     assert trading_mode() == "normal"
 
 
-def test_a_rate_limit_makes_it_back_off_longer_each_time(contracts, monkeypatch):
+def test_a_node_that_limits_the_rate_is_left_alone_longer_each_time(contracts, monkeypatch):
     now, asked_at = 0.0, []
     monkeypatch.setattr(node, "time", type("Time", (), {"monotonic": lambda: now}))
     with FaultyProxy(contracts.url) as proxy:
@@ -205,7 +195,7 @@ def test_while_the_node_is_away_nothing_is_refunded_and_health_says_so(chain, ta
     assert (monitoring.chain_problem(), chain.alarms()) == (None, set())
 
 
-def test_a_deep_reorg_halts_the_exchange_until_its_trades_are_back_on_chain(chain, table, capsys):
+def test_a_deep_reorg_halts_the_exchange_until_its_trades_are_back_on_chain(chain, table):
     before, fork = chain.snapshot(), chain.node.head().number
     table.trade()
     chain.settle()
@@ -223,14 +213,14 @@ def test_a_deep_reorg_halts_the_exchange_until_its_trades_are_back_on_chain(chai
     with pytest.raises(Conflict):
         refuse_if_halted()
 
-    assert recover(capsys) == {"ok": True, "forkBlock": fork, "resent": 1, "differences": []}
+    assert answer_of("recover_chain") == {"ok": True, "forkBlock": fork, "resent": 1, "differences": []}
     assert (trading_mode(), chain.alarms()) == ("normal", set())
     chain.settle()
     table.assert_settled(2)
-    assert "not halted" in recover(capsys)["message"]
+    assert "not halted" in answer_of("recover_chain")["message"]
 
 
-def test_a_chain_behind_the_database_halts_it_and_a_lost_deposit_is_for_ops_to_decide(chain, table, wait, capsys):
+def test_a_chain_behind_the_database_halts_it_and_a_lost_deposit_is_for_ops_to_decide(chain, table, wait):
     before = chain.snapshot()
     lost = chain.broadcast(ADMIN, calls.mint(chain.deployment.collateral, table.bob.vault, 7 * U))
     wait_for_receipt(chain.node, lost)
@@ -246,16 +236,16 @@ def test_a_chain_behind_the_database_halts_it_and_a_lost_deposit_is_for_ops_to_d
     chain.mine()
     chain.node.request("eth_sendRawTransaction", to_hex(lost.raw))
     wait_for_receipt(chain.node, lost)
-    first = recover(capsys)
+    first = answer_of("recover_chain")
     assert first["differences"] == [f"Vault {carol.vault} holds 0 of USDC on chain, but the ledger has 100."]
     assert (first["ok"], trading_mode(), deposits_of(table.bob)) == (False, "cancel_only", [1000, 7])
-    assert recover(capsys, "--write-off")["ok"]
+    assert answer_of("recover_chain", "--write-off")["ok"]
     assert (trading_mode(), carol.cash, chain.problems()) == ("normal", ("0", "0"), [])
 
 
-def test_recovery_refuses_a_chain_that_is_not_this_one(chain, table, proxy, capsys):
+def test_recovery_refuses_a_chain_that_is_not_this_one(chain, table, proxy):
     other = to_hex(bytes(32))
     proxy.faults["eth_getBlockByNumber"] = lambda params, forward: {**forward(), "hash": other}
     chain.watch()
-    assert "another chain" in recover(capsys, "--write-off")["message"]
+    assert "another chain" in answer_of("recover_chain", "--write-off")["message"]
     assert table.alice.cash == ("1000", "0")

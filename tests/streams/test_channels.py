@@ -9,6 +9,7 @@ from markets.states import TradingMode
 from orders.market_control import pause_market, resolve_market
 from orders.models import Trade
 from orders.settling import Failure, Verdict, decide_trades, mark_submitted
+from tests.support.api import pick
 from tests.support.sockets import on_condition, on_tokens
 from tests.support.stream_markets import list_neg_risk_markets
 from tests.support.trading import NO, YES, Trader, list_market
@@ -19,10 +20,6 @@ PUBLIC_BY_TOKEN = ("token_book", "token_trade_matches", "token_trade_settlements
 
 def types(pushes):
     return [push["type"] for push in pushes]
-
-
-def pick(rows, *names):
-    return [tuple(row[name] for name in names) for row in rows]
 
 
 def test_order_pushes_are_the_rest_order(sockets, alice, bob):

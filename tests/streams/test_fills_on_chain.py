@@ -43,7 +43,7 @@ def scene(chain, sockets):
     return Scene(chain, sockets)
 
 
-def test_in_flight_then_confirmed(scene):
+def test_a_fill_shows_as_pending_until_it_settles_and_the_last_one_fills_the_order(scene):
     scene.fill("4")
     scene.chain.settle()
     scene.fill("6")
@@ -55,7 +55,7 @@ def test_in_flight_then_confirmed(scene):
     ]
 
 
-def test_in_flight_then_rejected(scene):
+def test_a_fill_that_fails_is_pending_no_more_and_never_counts_as_filled(scene):
     scene.cancel_on_chain(scene.bob, scene.fill("10"))
     assert scene.updates() == [("INACTIVE", "0", "4000000"), ("INACTIVE", "0", "0")]
 
@@ -67,7 +67,7 @@ def test_an_order_that_only_partly_settled_never_shows_as_filled(scene):
 
 
 @pytest.mark.parametrize(("rejected", "settled"), [(False, "1600000"), (True, "0")])
-def test_cancelled_while_in_flight(scene, rejected, settled):
+def test_a_cancelled_order_still_shows_what_becomes_of_its_fill_in_flight(scene, rejected, settled):
     taker = scene.fill("4")
     if rejected:
         scene.cancel_on_chain(scene.bob, taker)

@@ -16,7 +16,7 @@ from tests.support.trading import NO, YES, Trader, list_market
 TX = "0x" + "ab" * 32
 
 
-def test_placing_and_cancelling(sockets, market, alice, bob):
+def test_a_copy_keeps_up_with_placing_and_cancelling(sockets, market, alice, bob):
     mirror = Mirror(sockets, [alice, bob], [market])
     with mirror.checking():
         alice.give_sets("50")
@@ -43,7 +43,7 @@ def test_placing_and_cancelling(sockets, market, alice, bob):
         alice.post("/api/orders/cancel-all")
 
 
-def test_what_time_and_ops_do(sockets, market, alice, bob, wait):
+def test_a_copy_keeps_up_with_what_time_and_ops_do(sockets, market, alice, bob, wait):
     delayed, doomed = list_market(delay_seconds=5), list_market()
     alice.buy(YES, "10", at="0.4", expiry=int(time.time()) + 100)
     for where in (delayed, doomed):
@@ -74,7 +74,7 @@ def test_what_time_and_ops_do(sockets, market, alice, bob, wait):
 @pytest.mark.parametrize(
     ("settlement_mode", "outcomes"), [("chain", ("Yes", "No")), ("ledger", ("Red", "Green", "Blue"))]
 )
-def test_random_trading_with_fees_and_failures(sockets, deployment, outcomes):
+def test_a_copy_keeps_up_with_random_trading_with_fees_and_failures(sockets, deployment, outcomes):
     rng = random.Random(4)
     market = list_market(outcomes=outcomes, fee_taker_bps=300)
     traders = [Trader(market, cash="1000") for _ in range(3)]
@@ -93,7 +93,7 @@ def test_random_trading_with_fees_and_failures(sockets, deployment, outcomes):
     assert Trade.objects.count() > 10
 
 
-def test_moving_funds_and_paying_out_on_chain(sockets, chain):
+def test_a_copy_keeps_up_with_vault_operations_and_payouts_on_chain(sockets, chain):
     venue = Venue(chain)
     red, green, blue = venue.event("RED", "GREEN", "BLUE", fee_taker_bps=500, maker_rebate_bps=5000)
     alice, bob = venue.holders(red, "alice", "bob")
