@@ -3,19 +3,25 @@
 from dataclasses import dataclass
 
 from django.contrib.postgres.expressions import ArraySubquery
-from django.db.models import OuterRef
+from django.db.models import CharField, OuterRef, Subquery
+from django.db.models.functions import Coalesce
 
 from apikeys.models import ApiKey, Scope, WalletLink
 from exchange.errors import Forbidden
 from exchange.evm import Address
 from exchange.rows import Param, Prepared
+from exchange.statements import Query
 from ledger.models import Wallet
 from ledger.wallets import wallet_at
 
 _WALLET = Prepared(
-    lambda: Wallet.objects.filter(address=Param("address")).annotate(
-        partner_ids=ArraySubquery(WalletLink.objects.filter(wallet=OuterRef("pk")).values("partner_id"))
-    )
+    lambda: Wallet.objects.filter(
+        address=Coalesce(
+            Subquery(ApiKey.objects.filter(key_id=Param("key_id")).values("wallet__address")),
+            Param("address"),
+            output_field=CharField(),
+        )
+    ).annotate(partner_ids=ArraySubquery(WalletLink.objects.filter(wallet=OuterRef("pk")).values("partner_id")))
 )
 
 
@@ -59,7 +65,12 @@ class Actor:
             )
 
 
-def as_actor(key: ApiKey, address: Address) -> Actor:
-    for wallet in _WALLET(address=address):
+def acting_wallet(key_id: str, address: Address) -> Query[Wallet]:
+    """The key's own wallet if it has one, and else the one at `address`."""
+    return _WALLET.query(key_id=key_id, address=address)
+
+
+def as_actor(key: ApiKey, address: Address, found: Query[Wallet] | None = None) -> Actor:
+    for wallet in (found or acting_wallet(key.key_id, address)).rows:
         return Actor(key, wallet, frozenset(vars(wallet)["partner_ids"]))
     return Actor(key, wallet_at(address), frozenset())

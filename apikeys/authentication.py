@@ -2,19 +2,22 @@
 
 import hmac
 from collections.abc import Iterable
+from contextlib import suppress
 from datetime import timedelta
 from ipaddress import ip_network
 
 from django.db.models import F
 
-from apikeys.actors import Actor, as_actor
+from apikeys.actors import Actor, acting_wallet, as_actor
 from apikeys.credentials import KeyText
 from apikeys.models import ApiKey
 from apikeys.origins import IpAddress
 from exchange import clock
 from exchange.errors import InvalidInput, Unauthenticated
-from exchange.evm import Address, parse_address
+from exchange.evm import ZERO_ADDRESS, Address, parse_address
 from exchange.rows import Prepared, among
+from exchange.statements import Query, run_together
+from ledger.models import Wallet
 
 _LAST_USE_PRECISION = timedelta(minutes=1)
 _JOINED_COLUMNS = {
@@ -29,21 +32,33 @@ def authenticate(*, key_text: str | None, user_wallet: str | None, origin: IpAdd
     if not key_text:
         raise Unauthenticated("auth_required", "Send your API key in the X-Api-Key header.")
     text = KeyText.parse(key_text)
-    key = find_keys([text.key_id]).get(text.key_id)
+    key, wallet = find_caller(text.key_id, user_wallet)
     if key is None:
         raise Unauthenticated("api_key_unknown_key", "This exchange has issued no key with that id.")
     if not hmac.compare_digest(text.digest(), key.secret_hash):
         raise Unauthenticated("api_key_bad_secret", "The key's secret is wrong. Copy the key again.")
-    return admit(key, user_wallet=user_wallet, origin=origin)
+    return admit(key, user_wallet=user_wallet, origin=origin, wallet=wallet)
 
 
-def admit(key: ApiKey, *, user_wallet: str | None, origin: IpAddress | None) -> Actor:
+def find_caller(key_id: str, user_wallet: str | None) -> tuple[ApiKey | None, Query[Wallet]]:
+    """A key, and the wallet that it would act for, in one round trip. Nothing is proved yet."""
+    address = ZERO_ADDRESS
+    with suppress(Unauthenticated):
+        address = _named_wallet(user_wallet)
+    key, wallet = _KEYS.query(ids=[key_id]), acting_wallet(key_id, address)
+    run_together(key, wallet)
+    return next(iter(key.rows), None), wallet
+
+
+def admit(
+    key: ApiKey, *, user_wallet: str | None, origin: IpAddress | None, wallet: Query[Wallet] | None = None
+) -> Actor:
     """The actor for a key whose holder has proved to have it."""
     check_usable(key, origin)
     now = clock.now()
     if key.last_used_at is None or now - key.last_used_at > _LAST_USE_PRECISION:
         ApiKey.objects.filter(pk=key.pk).update(last_used_at=now)
-    return as_actor(key, key.wallet_address or _named_wallet(user_wallet))
+    return as_actor(key, key.wallet_address or _named_wallet(user_wallet), wallet)
 
 
 def find_keys(key_ids: Iterable[str]) -> dict[str, ApiKey]:

@@ -3,10 +3,12 @@
 import re
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
+from importlib import import_module
+from importlib.util import find_spec
 from typing import TypeAlias
 
 from coincurve import PublicKey
-from eth_hash.auto import keccak
+from eth_hash import Keccak256
 
 from exchange.errors import InvalidInput, quoted
 
@@ -15,6 +17,9 @@ Hash: TypeAlias = str
 
 ZERO_ADDRESS: Address = "0x" + "00" * 20
 MAX_UINT256 = 2**256 - 1
+
+# pysha3 is ten times quicker, but is built only for Linux.
+keccak = Keccak256(import_module(f"eth_hash.backends.{'pysha3' if find_spec('sha3') else 'pycryptodome'}").backend)
 
 _ADDRESS = re.compile(r"0x[0-9a-f]{40}")
 _SIGNATURE = re.compile(r"0x[0-9a-f]{130}")

@@ -7,7 +7,7 @@ all the while. So the order path builds each of its statements once.
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import orjson
@@ -15,7 +15,7 @@ from django.db import DEFAULT_DB_ALIAS, connection, transaction
 from django.db.models import BooleanField, Expression, F, Func, Model, QuerySet
 from django.db.models.base import ModelState
 
-from exchange.statements import Argument, Statement
+from exchange.statements import Argument, Query, Records, Statement
 
 M = TypeVar("M", bound=Model)
 
@@ -62,20 +62,25 @@ class Prepared(Generic[M]):
         self._queryset = queryset
 
     @cached_property
-    def _compiled(self) -> tuple[type[M], Statement, dict[str, Argument], tuple[str, ...]]:
+    def _compiled(self) -> tuple[Statement, dict[str, Argument], Callable[[Records], list[M]]]:
         queryset = self._queryset()
         sql, params = queryset.query.sql_with_params()
         names = [param.name if isinstance(param, _Blank) else f"_{n}" for n, param in enumerate(params)]
         constants = {name: param for name, param in zip(names, params, strict=True) if not isinstance(param, _Blank)}
         statement = Statement(sql % tuple(f"%({name})s" for name in names))
-        return queryset.model, statement, constants, tuple(queryset.query.annotation_select)
+        annotations = tuple(queryset.query.annotation_select)
+        return statement, constants, partial(as_rows, queryset.model, annotations=annotations)
 
     def __call__(self, **arguments: Argument) -> list[M]:
-        model, statement, constants, annotations = self._compiled
-        return as_rows(model, statement.run(constants | arguments), annotations)
+        return self.query(**arguments).rows
+
+    def query(self, **arguments: Argument) -> Query[M]:
+        """Not run yet. A list names what is looked for, so with an empty one the database is not asked."""
+        statement, constants, convert = self._compiled
+        return Query(statement, None if [] in arguments.values() else constants | arguments, convert)
 
 
-def as_rows(model: type[M], records: list[tuple[Any, ...]], annotations: tuple[str, ...] = ()) -> list[M]:
+def as_rows(model: type[M], records: Records, annotations: tuple[str, ...] = ()) -> list[M]:
     """Instances from records of the model's columns, in order, and then the annotations."""
     names = columns_of(model) + annotations
     rows = []
@@ -86,6 +91,23 @@ def as_rows(model: type[M], records: list[tuple[Any, ...]], annotations: tuple[s
         row.__dict__.update(zip(names, record, strict=True), _state=state)
         rows.append(row)
     return rows
+
+
+def new_row(model: type[M], **values: Any) -> M:
+    """As `model(**values)`, in a fifth of the time. A column that is left out has its default, or None."""
+    row = object.__new__(model)
+    row._state = ModelState()
+    row.__dict__.update(_defaults(model))
+    for name, value in values.items():
+        setattr(row, name, value)
+    return row
+
+
+@cache
+def _defaults(model: type[Model]) -> dict[str, Any]:
+    fields = model._meta.concrete_fields
+    assert not any(field.has_default() and callable(field.default) for field in fields), "a default would be shared"
+    return {field.attname: field.default if field.has_default() else None for field in fields}
 
 
 @cache
@@ -113,9 +135,10 @@ def write_all(writes: Mapping[Write, Sequence[Record]]) -> None:
 
 @cache
 def _written_columns(write: Write) -> tuple[str, ...]:
+    if write.changed:
+        return ("id", *write.changed)
     serial = write.model._meta.auto_field
-    names = columns_of(write.model)
-    return names if write.changed or serial is None else tuple(n for n in names if n != serial.attname)
+    return tuple(name for name in columns_of(write.model) if serial is None or name != serial.attname)
 
 
 @cache
@@ -123,12 +146,14 @@ def _statement(parts: tuple[Write, ...]) -> Statement:
     steps = []
     for number, part in enumerate(parts):
         table = part.model._meta.db_table
-        names = ", ".join(f'"{name}"' for name in _written_columns(part))
         rows = f"json_populate_recordset(NULL::{table}, %(rows_{number})s)"
-        step = f"INSERT INTO {table} ({names}) SELECT {names} FROM {rows}"
         if part.changed:
-            # An upsert finds each row by its key, whereas the plan of an UPDATE's join depends on statistics.
-            step += " ON CONFLICT (id) DO UPDATE SET " + ", ".join(f'"{n}" = excluded."{n}"' for n in part.changed)
+            values = ", ".join(f'"{name}" = new."{name}"' for name in part.changed)
+            # With a plain `=`, a plan made while the table was small could read all of it into a hash or a merge.
+            step = f"UPDATE {table} SET {values} FROM {rows} new WHERE {table}.id = ANY(ARRAY[new.id])"
+        else:
+            names = ", ".join(f'"{name}"' for name in _written_columns(part))
+            step = f"INSERT INTO {table} ({names}) SELECT {names} FROM {rows}"
         steps.append(f"step_{number} AS ({step})")
     return Statement(f"WITH {', '.join(steps)} SELECT WHERE false")
 

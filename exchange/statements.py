@@ -1,14 +1,16 @@
 """Prepared statements, run straight on libpq within Django's connection and transaction.
 
-A cursor works out again for each query how to send its values and read its columns, which costs five times
-what the round trip does. A `Statement` works that out once for each connection.
+A cursor works out again for each query how to send its values and read its columns, and waits for each answer
+before it sends the next. A `Statement` works that out once for each connection, and `run_together` sends
+several in one round trip.
 """
 
 import hashlib
 import re
-from collections.abc import Mapping
+import select
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any, Generic, TypeAlias, TypeVar
 from uuid import UUID
 from weakref import WeakKeyDictionary
 
@@ -16,11 +18,12 @@ import psycopg.abc
 from django.db import connections
 from psycopg.adapt import Transformer
 from psycopg.pq import ExecStatus, Format, TransactionStatus
-from psycopg.pq.abc import PGresult
+from psycopg.pq.abc import PGconn, PGresult
 
-Scalar: TypeAlias = int | str | UUID
 # Bytes are sent as they are, and must be UTF-8 text.
-Argument: TypeAlias = Scalar | bytes | list[int] | list[str] | list[UUID]
+Argument: TypeAlias = int | str | UUID | bytes | list[int] | list[str] | list[UUID]
+Records: TypeAlias = list[tuple[Any, ...]]
+Row = TypeVar("Row")
 
 _PLACEHOLDER = re.compile(r"%\((\w+)\)s")
 # For each connection, the statements that it has prepared and the readers of their columns.
@@ -32,50 +35,125 @@ class Statement:
 
     def __init__(self, sql: str) -> None:
         self.sql = sql
-        self._parameters = list(dict.fromkeys(_PLACEHOLDER.findall(sql)))
-        self._text = _PLACEHOLDER.sub(lambda found: f"${self._parameters.index(found[1]) + 1}", sql).encode()
-        self._name = hashlib.sha256(self._text).hexdigest()[:32].encode()
+        self.parameters = list(dict.fromkeys(_PLACEHOLDER.findall(sql)))
+        self.text = _PLACEHOLDER.sub(lambda found: f"${self.parameters.index(found[1]) + 1}", sql).encode()
+        self.name = hashlib.sha256(self.text).hexdigest()[:32].encode()
 
-    def run(self, arguments: Mapping[str, Argument]) -> list[tuple[Any, ...]]:
-        database = connections["default"]
-        database.validate_no_broken_transaction()
-        database.ensure_connection()
-        if database.queries_logged:
-            database.queries_log.append({"sql": self.sql, "time": "0"})
-        execute = partial(self._execute, database.connection)
-        for wrapper in reversed(database.execute_wrappers):
-            execute = partial(wrapper, execute)
-        with database.wrap_database_errors:
-            return execute(self.sql, arguments, False, {"connection": database})
-
-    def _execute(
-        self, connection: psycopg.Connection[Any], sql: str, arguments: Mapping[str, Argument], *context: object
-    ) -> list[tuple[Any, ...]]:
-        libpq = connection.pgconn
-        # As psycopg does, open Django's transaction with its first statement.
-        if not connection.autocommit and libpq.transaction_status == TransactionStatus.IDLE:
-            _checked(libpq.exec_(b"BEGIN"))
-        readers = _prepared.setdefault(connection, {})
-        if self._name not in readers:
-            _checked(libpq.prepare(self._name, self._text))
-            readers[self._name] = Transformer()
-        values = [_encode(arguments[name]) for name in self._parameters]
-        result = _checked(libpq.exec_prepared(self._name, values, result_format=Format.BINARY))
-        if result.ntuples == 0:
-            return []
-        reader = readers[self._name]
-        reader.set_pgresult(result, set_loaders=reader.pgresult is None)
-        records = reader.load_rows(0, result.ntuples, tuple)
-        result.clear()
-        return records
+    def run(self, arguments: Mapping[str, Argument]) -> Records:
+        return Query(self, arguments, list).rows
 
 
-def _checked(result: PGresult) -> PGresult:
-    if result.status in (ExecStatus.TUPLES_OK, ExecStatus.COMMAND_OK):
-        return result
-    error = psycopg.errors.error_from_result(result)
-    # Without a state code it is libpq's own: the connection is lost.
-    raise error if error.sqlstate else psycopg.OperationalError(result.get_error_message())
+class Query(Generic[Row]):
+    """A statement with its arguments. It runs once: with others, or else when its `rows` are first read.
+
+    `arguments` is None if it is known that nothing would be found.
+    """
+
+    def __init__(
+        self, statement: Statement, arguments: Mapping[str, Argument] | None, convert: Callable[[Records], list[Row]]
+    ) -> None:
+        self.statement = statement
+        self.values = [] if arguments is None else [_encode(arguments[name]) for name in statement.parameters]
+        self._convert = convert
+        self._records: Records | None = [] if arguments is None else None
+
+    @property
+    def rows(self) -> list[Row]:
+        """New objects each time."""
+        run_together(self)
+        return self._convert(self._records or [])
+
+
+def run_together(*queries: Query[Any]) -> None:
+    """Run in turn, in one round trip. A query that follows a lock sees what the lock's last holder wrote."""
+    waiting = [query for query in queries if query._records is None]
+    if not waiting:
+        return
+    database = connections["default"]
+    database.validate_no_broken_transaction()
+    database.ensure_connection()
+    execute: Callable[..., list[Records]] = partial(_execute, database.connection)
+    for wrapper in reversed(database.execute_wrappers):
+        execute = partial(wrapper, execute)
+    sql = ";\n".join(query.statement.sql for query in waiting)
+    if database.queries_logged:
+        database.queries_log.append({"sql": sql, "time": "0"})
+    with database.wrap_database_errors:
+        answers = execute(sql, waiting, False, {"connection": database})
+    for query, records in zip(waiting, answers, strict=True):
+        query._records = records
+
+
+def _execute(
+    connection: psycopg.Connection[Any], sql: str, queries: Sequence[Query[Any]], *context: object
+) -> list[Records]:
+    libpq, readers = connection.pgconn, _prepared.setdefault(connection, {})
+    for statement in (query.statement for query in queries):
+        if statement.name not in readers:
+            _check(libpq.prepare(statement.name, statement.text))
+            readers[statement.name] = Transformer()
+    # As psycopg does, open Django's transaction with its first statement.
+    begins = not connection.autocommit and libpq.transaction_status == TransactionStatus.IDLE
+    if len(queries) == 1 and not begins:
+        results = [libpq.exec_prepared(queries[0].statement.name, queries[0].values, result_format=Format.BINARY)]
+    else:
+        try:
+            results = _run_pipeline(libpq, queries, begins=begins)
+        except BaseException:
+            # Answers may still be on their way, and would be taken for those of the next query.
+            connection.close()
+            raise
+    for result in results:
+        _check(result)
+    return [_read(readers[q.statement.name], result) for q, result in zip(queries, results[begins:], strict=True)]
+
+
+def _run_pipeline(libpq: PGconn, queries: Sequence[Query[Any]], *, begins: bool) -> list[PGresult]:
+    libpq.enter_pipeline_mode()
+    if begins:
+        libpq.send_query_params(b"BEGIN", None)
+    for query in queries:
+        libpq.send_query_prepared(query.statement.name, query.values, result_format=Format.BINARY)
+    libpq.pipeline_sync()
+    while libpq.flush():
+        _wait(libpq, select.POLLIN | select.POLLOUT)
+    results: list[PGresult] = []
+    while True:
+        # `get_result` would wait too, but would keep the process's other threads waiting with it.
+        while libpq.is_busy():
+            _wait(libpq, select.POLLIN)
+        result = libpq.get_result()
+        if result is None:
+            raise psycopg.OperationalError("The connection to PostgreSQL was lost.")
+        if result.status == ExecStatus.PIPELINE_SYNC:
+            libpq.exit_pipeline_mode()
+            return results
+        results.append(result)
+        # Each statement's result is followed by an end mark, which needs nothing from the server.
+        libpq.get_result()
+
+
+def _wait(libpq: PGconn, events: int) -> None:
+    poller = select.poll()
+    poller.register(libpq.socket, events)
+    poller.poll()
+    libpq.consume_input()
+
+
+def _check(result: PGresult) -> None:
+    if result.status not in (ExecStatus.TUPLES_OK, ExecStatus.COMMAND_OK):
+        error = psycopg.errors.error_from_result(result)
+        # Without a state code it is libpq's own: the connection is lost.
+        raise error if error.sqlstate else psycopg.OperationalError(result.get_error_message())
+
+
+def _read(reader: psycopg.abc.Transformer, result: PGresult) -> Records:
+    if result.ntuples == 0:
+        return []
+    reader.set_pgresult(result, set_loaders=reader.pgresult is None)
+    records = reader.load_rows(0, result.ntuples, tuple)
+    result.clear()
+    return records
 
 
 def _encode(argument: Argument) -> bytes:

@@ -2,13 +2,15 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from django.db import transaction
 
 from exchange.amounts import Micros, format_amount
 from exchange.changes import Changes
 from exchange.errors import Conflict
-from exchange.rows import Prepared, among
+from exchange.rows import Prepared, among, new_row
+from exchange.statements import Query
 from ledger.accounts import USDC, Account, AccountKind, Asset, Cause, CauseKind, available, locked
 from ledger.models import Balance, Transfer
 from ledger.shapes import present_balance, present_holding
@@ -22,13 +24,15 @@ _BOOKKEEPING = (CauseKind.HOLD, CauseKind.RELEASE)
 class Journal:
     """Locks some wallets and moves their money in memory. `write` stores it all."""
 
-    def __init__(self, wallet_ids: Iterable[int], tokens: Iterable[Asset] = ()) -> None:
-        self.wallets = lock_wallets(wallet_ids)
-        self.changes = Changes()
-        self._assets = {USDC, *tokens}
+    def __init__(
+        self, wallet_ids: Iterable[int], tokens: Iterable[Asset] = (), *, then: Iterable[Query[Any]] = ()
+    ) -> None:
+        ids, self._assets = list(set(wallet_ids)), {USDC, *tokens}
         # A statement of its own: one that waited for a lock would not see what the last holder wrote.
-        rows = _BALANCES(wallets=list(self.wallets), assets=list(self._assets))
-        self._balances = {(row.wallet_id, row.asset): row for row in rows}
+        balances = _BALANCES.query(wallets=ids, assets=list(self._assets))
+        self.wallets = lock_wallets(ids, then=[balances, *then])
+        self.changes = Changes()
+        self._balances = {(row.wallet_id, row.asset): row for row in balances.rows}
         self._causes: dict[tuple[int, Asset], Cause] = {}
 
     def balance(self, wallet_id: int, asset: Asset) -> Balance:
@@ -36,7 +40,7 @@ class Journal:
         if (wallet_id, asset) not in self._balances:
             assert wallet_id in self.wallets, "the wallet is not locked"
             assert asset in self._assets, "the asset is not loaded"
-            self._balances[wallet_id, asset] = Balance(wallet_id=wallet_id, asset=asset)
+            self._balances[wallet_id, asset] = new_row(Balance, wallet_id=wallet_id, asset=asset)
         return self._balances[wallet_id, asset]
 
     def transfer(self, cause: Cause, asset: Asset, amount: Micros, source: Account, target: Account) -> None:

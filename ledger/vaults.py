@@ -1,9 +1,7 @@
 """A vault's address, known before the vault exists."""
 
-from eth_hash.auto import keccak
-
 from exchange.deployment import current_deployment
-from exchange.evm import Address, from_hex, to_hex, word
+from exchange.evm import Address, from_hex, keccak, to_hex, word
 
 # The EIP-1167 proxy that Vyper's `create_minimal_proxy_to` deploys, either side of its target.
 _PROXY_HEAD = bytes.fromhex("602d3d8160093d39f3363d3d373d3d3d363d73")

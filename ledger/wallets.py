@@ -1,6 +1,7 @@
 """Finding, locking and vetting wallets."""
 
 from collections.abc import Iterable
+from typing import Any
 
 from django.conf import settings
 
@@ -8,6 +9,7 @@ from exchange.deployment import current_deployment
 from exchange.errors import Conflict, Forbidden
 from exchange.evm import Address
 from exchange.rows import Prepared, among
+from exchange.statements import Query, run_together
 from ledger.models import Wallet
 from ledger.vaults import vault_of
 
@@ -29,9 +31,14 @@ def create_fee_account(name: str) -> Wallet:
     return Wallet.objects.create(address=label, vault=label, is_fee_account=True)
 
 
-def lock_wallets(ids: Iterable[int]) -> dict[int, Wallet]:
-    """Lock every wallet that the transaction will change, at once and after its markets."""
-    return {wallet.pk: wallet for wallet in _LOCK(ids=list(set(ids)))}
+def lock_wallets(ids: Iterable[int], *, then: Iterable[Query[Any]] = ()) -> dict[int, Wallet]:
+    """Lock every wallet that the transaction will change, at once and after its markets.
+
+    The queries in `then` run under the locks, in the same round trip.
+    """
+    locking = _LOCK.query(ids=list(set(ids)))
+    run_together(locking, *then)
+    return {wallet.pk: wallet for wallet in locking.rows}
 
 
 def stream_position(wallet: Wallet) -> int:

@@ -1,12 +1,14 @@
 """Finding markets."""
 
 from collections.abc import Iterable
+from typing import Any
 
 from django.db.models import QuerySet, Subquery, Value
 from django.db.models.functions import Coalesce, Upper
 
 from exchange.errors import InvalidInput, NotFound, quoted
 from exchange.rows import Param, Prepared, among
+from exchange.statements import Query, run_together
 from ledger.accounts import Asset
 from markets.models import Market, Platform
 from markets.states import MarketStatus, TradingMode
@@ -31,7 +33,7 @@ class MarketDirectory:
 
     def __init__(self, symbols: Iterable[str]) -> None:
         keys = list({symbol.strip().upper() for symbol in symbols if symbol.isprintable()})
-        self._markets = {market.symbol.upper(): market for market in (_BY_SYMBOL(symbols=keys) if keys else ())}
+        self._markets = {market.symbol.upper(): market for market in _BY_SYMBOL(symbols=keys)}
 
     def __getitem__(self, symbol: str) -> Market:
         try:
@@ -46,19 +48,22 @@ def market_named(symbol: str) -> Market:
     return MarketDirectory([symbol])[symbol]
 
 
-def lock_markets(ids: Iterable[int]) -> dict[int, Market]:
-    """Lock every market that the transaction will change, at once and before any wallet."""
-    wanted = list(set(ids))
-    return {market.pk: market for market in _LOCK(ids=wanted)} if wanted else {}
+def lock_markets(ids: Iterable[int], *, then: Iterable[Query[Any]] = ()) -> dict[int, Market]:
+    """Lock every market that the transaction will change, at once and before any wallet.
+
+    The queries in `then` run under the locks, in the same round trip.
+    """
+    locking = _LOCK.query(ids=list(set(ids)))
+    run_together(locking, *then)
+    return {market.pk: market for market in locking.rows}
 
 
 def outcomes_of(tokens: Iterable[Asset]) -> dict[Asset, tuple[Market, int]]:
     """The market and outcome that each token stands for. Unknown tokens are left out."""
     wanted = set(tokens)
-    markets = _BY_TOKEN(tokens=list(wanted)) if wanted else []
     return {
         token: (market, outcome)
-        for market in markets
+        for market in _BY_TOKEN(tokens=list(wanted))
         for outcome, token in enumerate(market.token_ids)
         if token in wanted
     }

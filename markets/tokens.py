@@ -1,8 +1,6 @@
 """Condition and token ids, as Gnosis ConditionalTokens derives them."""
 
-from eth_hash.auto import keccak
-
-from exchange.evm import Address, Hash, from_hex, to_hex, word
+from exchange.evm import Address, Hash, from_hex, keccak, to_hex, word
 
 # The field of the alt_bn128 curve, y² = x³ + 3.
 _FIELD = 21888242871839275222246405745257275088696311157297823662689037894645226208583

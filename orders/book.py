@@ -2,10 +2,11 @@
 
 from bisect import insort
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from functools import cache
+from functools import cache, partial
+from typing import Any
 
 import orjson
 from django.conf import settings
@@ -14,8 +15,8 @@ from exchange import clock
 from exchange.amounts import UNIT, Micros
 from exchange.deployment import current_deployment
 from exchange.rows import as_rows, columns_of
-from exchange.statements import Statement
-from markets.models import Market
+from exchange.statements import Argument, Query, Statement
+from markets.selectors import lock_markets
 from orders.core.fills import TOLERANCE_PARTS, Quote
 from orders.core.matching import MAX_MAKERS, Place
 from orders.desk import Desk
@@ -42,14 +43,26 @@ def has_expired(expiry: int, now: datetime) -> bool:
 
 
 class Book:
-    """Locks the wallets of all that `wallet_id` can trade with, and keeps their orders in turn."""
+    """Locks the markets, and the wallets of all that `wallet_id` can trade with, and keeps their orders in turn."""
 
-    def __init__(self, markets: Mapping[int, Market], wallet_id: int, reaches: Iterable[Reach]) -> None:
-        makers = _read_makers(markets, wallet_id, reaches)
+    def __init__(
+        self,
+        wallet_id: int,
+        reaches: Sequence[Reach],
+        *,
+        also_lock: Iterable[int] = (),
+        then: Iterable[Query[Any]] = (),
+    ) -> None:
+        within_reach = _makers(wallet_id, reaches)
+        markets = lock_markets([*also_lock, *(reach.market_id for reach in reaches)], then=[within_reach])
+        makers, now = within_reach.rows, clock.now()
+        if any(has_expired(maker.expiry, now) for maker in makers):
+            # It expired during the wait for the lock.
+            makers = _makers(wallet_id, reaches).rows
         wallet_ids = {wallet_id, *(maker.wallet_id for maker in makers)}
         if not current_deployment().on_chain:
             wallet_ids.update(markets[maker.market_id].fee_account_id for maker in makers)
-        self.desk = Desk(markets, wallet_ids)
+        self.desk = Desk(markets, wallet_ids, then=then)
         self._sides: dict[tuple[int, int, bool], list[Order]] = defaultdict(list)
         for maker in makers:
             self.add(self.desk.adopt(maker))
@@ -66,38 +79,37 @@ class Book:
                 yield maker, maker.quote
 
 
-def _read_makers(markets: Mapping[int, Market], wallet_id: int, reaches: Iterable[Reach]) -> list[Order]:
+def _makers(wallet_id: int, reaches: Iterable[Reach]) -> Query[Order]:
     walks: dict[tuple[int, int, int], dict[str, int]] = {}
     for reach in reaches:
         best, worst = reach.place.crossed_ranks
         start = {"market_id": reach.market_id, "book": reach.place.book, "rank": best}
         walk = walks.setdefault(
-            (reach.market_id, reach.place.book, best), {**start, "worst": worst, "shares": 0, "makers": 0}
+            (reach.market_id, reach.place.book, best), {**start, "worst": worst, "shares": 0, "takers": 0}
         )
-        if walk["shares"]:
-            # The order before this one may leave its last maker as dust.
-            walk["shares"] += markets[reach.market_id].min_size
         walk["worst"] = max(walk["worst"], worst)
         walk["shares"] += reach.quantity
-        walk["makers"] += MAX_MAKERS + 1
-    if not walks:
-        return []
+        walk["takers"] += 1
     starts, cutoff = orjson.dumps(list(walks.values())), expiry_cutoff(clock.now())
-    return as_rows(Order, _walk().run({"walks": starts, "cutoff": cutoff, "wallet": wallet_id}))
+    arguments: dict[str, Argument] = {"walks": starts, "cutoff": cutoff, "wallet": wallet_id}
+    return Query(_walk(), arguments if walks else None, partial(as_rows, Order))
 
 
 @cache
 def _walk() -> Statement:
     """Step through each side's index until enough is found, so that the cost is that of the makers needed.
 
-    A maker counts for the least that it is sure to give, and the taker's own orders for nothing.
+    A maker counts for the least that it is sure to give, and the taker's own orders for nothing. Each taker
+    but the last may leave a maker as dust, below the market's least size, and so use up that much more.
     """
     columns = ", ".join(f'(maker)."{name}"' for name in columns_of(Order))
     return Statement(f"""
         WITH RECURSIVE walk AS (
-            SELECT market_id, book, rank, 0::bigint AS arrival, worst, shares, makers, NULL::orders_order AS maker
+            SELECT market_id, book, rank, 0::bigint AS arrival, worst,
+                shares + (takers - 1) * (SELECT min_size FROM markets_market WHERE id = market_id) AS shares,
+                takers * {MAX_MAKERS + 1} AS makers, NULL::orders_order AS maker
             FROM json_to_recordset(%(walks)s)
-                AS start(market_id bigint, book smallint, rank int, worst int, shares numeric, makers int)
+                AS start(market_id bigint, book smallint, rank int, worst int, shares numeric, takers int)
           UNION ALL
             SELECT walk.market_id, walk.book, next.rank, next.arrival, walk.worst,
                 walk.shares - next.shares * next.other, walk.makers - next.other, next.maker

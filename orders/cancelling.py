@@ -97,19 +97,21 @@ def _cancel(wallet: Wallet, named: Mapping[str, Found | None]) -> list[Cancellat
     if not known:
         return [Cancellation(name, None, NotCancelled.NOT_FOUND) for name in named]
     with transaction.atomic():
-        desk = Desk(lock_markets(order.market_id for order in known), [wallet.pk])
-        results = cancel_at_desk(desk, named, CancelReason.USER)
+        fresh = orders_by_id(order.id for order in known)
+        desk = Desk(lock_markets(order.market_id for order in known), [wallet.pk], then=[fresh])
+        orders = {order.id: order for order in fresh.rows}
+        current = {name: orders[stale.id] if stale else None for name, stale in named.items()}
+        results = cancel_at_desk(desk, current, CancelReason.USER)
         desk.write()
     return results
 
 
-def cancel_at_desk(desk: Desk, named: Mapping[str, Found | None], reason: CancelReason) -> list[Cancellation]:
-    """Cancel for their owner some orders that were found before the locks were taken."""
-    fresh = {order.id: desk.adopt(order) for order in orders_by_id(o.id for o in named.values() if o)}
-    in_flight = _pending_fills([order for order in fresh.values() if order.pending_qty and order.is_live])
+def cancel_at_desk(desk: Desk, named: Mapping[str, Order | None], reason: CancelReason) -> list[Cancellation]:
+    """Cancel for their owner some orders that were read under the desk's locks."""
+    adopted = {name: desk.adopt(order) if order else None for name, order in named.items()}
+    in_flight = _pending_fills([order for order in adopted.values() if order and order.pending_qty and order.is_live])
     results = []
-    for name, stale in named.items():
-        order = fresh[stale.id] if stale else None
+    for name, order in adopted.items():
         refusal = _why_not(desk, order)
         if order is None or refusal:
             results.append(Cancellation(name, order, refusal))
@@ -163,7 +165,7 @@ def end_orders_in(markets: Mapping[int, Market], orders: QuerySet[Order], ending
     for start in range(0, len(live), _ORDERS_PER_WRITE):
         ids, wallet_ids = zip(*live[start : start + _ORDERS_PER_WRITE], strict=True)
         desk = Desk(markets, wallet_ids)
-        for order in orders_by_id(ids):
+        for order in orders_by_id(ids).rows:
             desk.end(desk.adopt(order), ending)
         desk.write()
     return len(live)

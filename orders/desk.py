@@ -1,10 +1,11 @@
 """One transaction's work on orders and trades, under the locks of their markets and wallets."""
 
 from collections.abc import Iterable, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from uuid import UUID
 
 from exchange.amounts import Micros
+from exchange.statements import Query
 from ledger.accounts import Cause, CauseKind
 from ledger.journal import Journal
 from markets.models import Market
@@ -36,9 +37,12 @@ class _Before(NamedTuple):
 class Desk:
     """Built once the markets are locked; it locks the wallets. Nothing is stored until `write`."""
 
-    def __init__(self, markets: Mapping[int, Market], wallet_ids: Iterable[int]) -> None:
+    def __init__(
+        self, markets: Mapping[int, Market], wallet_ids: Iterable[int], *, then: Iterable[Query[Any]] = ()
+    ) -> None:
         self.markets = markets
-        self.journal = Journal(wallet_ids, [token for market in markets.values() for token in market.token_ids])
+        tokens = [token for market in markets.values() for token in market.token_ids]
+        self.journal = Journal(wallet_ids, tokens, then=then)
         self.changes = self.journal.changes
         self.now = self.changes.now
         self._orders: dict[UUID, Order] = {}

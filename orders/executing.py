@@ -5,6 +5,7 @@ from dataclasses import replace
 from exchange.amounts import ALL_BPS, UNIT
 from exchange.deployment import current_deployment
 from exchange.ids import new_id
+from exchange.rows import new_row
 from ledger.accounts import Cause, CauseKind
 from orders.book import Book
 from orders.core.fills import Fill, taker_fee
@@ -55,7 +56,8 @@ def execute(book: Book, taker: Order, planned: Match[Order]) -> list[Trade]:
 def _open_trade(desk: Desk, maker: Order, taker: Order, fill: Fill) -> Trade:
     market = taker.market
     fee = taker_fee(fill, Side(taker.side), taker.fee_rate_bps)
-    trade = Trade(
+    trade = new_row(
+        Trade,
         id=new_id(),
         market=market,
         maker_order=maker,

@@ -10,9 +10,7 @@ from apikeys.actors import Actor
 from apikeys.links import link_wallet
 from exchange.errors import Conflict, DomainError
 from exchange.ids import new_id
-from exchange.rows import Param, Prepared, among
-from markets.models import Market
-from markets.selectors import lock_markets
+from exchange.rows import Param, Prepared, among, new_row
 from orders.admission import check_admissible, check_outlasts_delay, find_refusal
 from orders.book import Book, Reach
 from orders.core.matching import Place, place_in_book
@@ -77,19 +75,20 @@ class Intake:
 
     def __init__(self, actor: Actor, submissions: Sequence[Submission], also_lock: Sequence[int] = ()) -> None:
         signed = [s.order for s in submissions if isinstance(s.order, SignedOrder)]
-        markets = lock_markets([*also_lock, *(order.market_id for order in signed)])
-        reaches = [Reach(o.market_id, _place_of(markets[o.market_id], o), o.terms.quantity) for o in signed]
-        self._book = Book(markets, actor.wallet.pk, reaches)
+        reaches = [Reach(order.market_id, _place_of(order), order.terms.quantity) for order in signed]
+        # These are read under the wallet's lock, so that of many racing copies exactly one finds nothing.
+        same_hash = orders_by_hash(order.hash for order in signed)
+        ids = [s.client_order_id for s in submissions if s.client_order_id]
+        receipts = _RECEIPTS.query(wallet=actor.wallet.pk, ids=ids)
+        self._book = Book(actor.wallet.pk, reaches, also_lock=also_lock, then=[same_hash, receipts])
         self.desk = self._book.desk
         self._actor = actor
         self._linked = actor.linked
 
-        # Read under the wallet's lock, so that of many racing copies exactly one finds nothing.
-        earlier = orders_by_hash(order.hash for order in signed)
+        earlier = same_hash.rows
         self._seen = {order.hash for order in earlier}
         self._placed = {order.hash: order for order in earlier if order.status != OrderStatus.REJECTED}
-        ids = [s.client_order_id for s in submissions if s.client_order_id]
-        self._receipts = {r.client_order_id: r for r in (_RECEIPTS(wallet=actor.wallet.pk, ids=ids) if ids else ())}
+        self._receipts = {receipt.client_order_id: receipt for receipt in receipts.rows}
 
     def replay(self, submission: Submission) -> Placement | None:
         receipt = self._receipts.get(submission.client_order_id or "")
@@ -136,8 +135,9 @@ class Intake:
 
     def _draft(self, signed: SignedOrder, client_order_id: str | None) -> Order:
         market, terms = self.desk.markets[signed.market_id], signed.terms
-        book, rank = _place_of(market, signed)
-        return Order(
+        book, rank = _place_of(signed)
+        return new_row(
+            Order,
             id=new_id(),
             wallet=self.desk.journal.wallets[self._actor.wallet.pk],
             market=market,
@@ -178,7 +178,8 @@ class Intake:
     def _keep_receipt(self, order: Order, answer: PlaceAnswer) -> Receipt | None:
         if order.client_order_id is None:
             return None
-        receipt = self._receipts[order.client_order_id] = Receipt(
+        receipt = self._receipts[order.client_order_id] = new_row(
+            Receipt,
             wallet_id=order.wallet_id,
             client_order_id=order.client_order_id,
             answer=answer,
@@ -188,6 +189,6 @@ class Intake:
         return receipt
 
 
-def _place_of(market: Market, order: SignedOrder) -> Place:
+def _place_of(order: SignedOrder) -> Place:
     terms = order.terms
-    return place_in_book(binary=market.is_binary, outcome=terms.outcome, side=terms.side, price=terms.price)
+    return place_in_book(binary=order.market_is_binary, outcome=terms.outcome, side=terms.side, price=terms.price)

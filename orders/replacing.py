@@ -9,7 +9,7 @@ from apikeys.actors import Actor
 from exchange.errors import DomainError
 from orders.cancelling import cancel_at_desk
 from orders.core.states import CancelReason
-from orders.naming import find_orders
+from orders.naming import find_orders, orders_by_id
 from orders.placing import Intake, Submission
 from orders.shapes import CancelAnswer, PlaceAnswer
 
@@ -32,6 +32,9 @@ def replace_order(*, actor: Actor, name: str, submission: Submission) -> Replace
     if isinstance(submission.order, DomainError):
         raise submission.order
 
+    if old:
+        # It may have traded before its market was locked.
+        (old,) = orders_by_id([old.id]).rows
     (cancellation,) = cancel_at_desk(intake.desk, {name: old}, CancelReason.REPLACED)
     if cancellation.refusal:
         return Replacement(cancellation.answer, None)

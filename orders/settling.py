@@ -139,10 +139,11 @@ def _trades_in_flight(trade_ids: Iterable[UUID]) -> Iterator[tuple[Desk, list[Tr
     ids = list(trade_ids)
     market_ids, wallet_ids = locks_for(ids)
     with transaction.atomic(savepoint=False):
-        desk = Desk(lock_markets(market_ids), wallet_ids)
-        trades = {trade.id: trade for trade in _TRADES(ids=ids)}
+        undecided = _TRADES.query(ids=ids)
+        desk = Desk(lock_markets(market_ids), wallet_ids, then=[undecided])
+        trades = {trade.id: trade for trade in undecided.rows}
         order_ids = {order_id for t in trades.values() for order_id in (t.maker_order_id, t.taker_order_id)}
-        orders = {order.id: desk.adopt(order) for order in orders_by_id(order_ids)}
+        orders = {order.id: desk.adopt(order) for order in orders_by_id(order_ids).rows}
         for trade in trades.values():
             trade.market = desk.markets[trade.market_id]
             trade.maker_order, trade.taker_order = orders[trade.maker_order_id], orders[trade.taker_order_id]

@@ -77,6 +77,7 @@ def verify_order(
     else:
         return SignedOrder(
             market_id=market.pk,
+            market_is_binary=market.is_binary,
             terms=terms,
             hash=to_hex(digest),
             salt=salt,

@@ -46,12 +46,12 @@ def release_delayed_orders() -> bool:
 @transaction.atomic
 def _release_next(market_id: int) -> None:
     """Whoever holds the lock takes the oldest that is due, so racing workers keep to the order of arrival."""
-    markets = lock_markets([market_id])
+    lock_markets([market_id])
     due = Order.objects.filter(DELAYED, market_id=market_id, release_at__lte=clock.now())
     order = due.order_by("release_at", "id").first()
     if order is None:
         return
-    book = Book(markets, order.wallet_id, [Reach(market_id, order.place, order.quantity)])
+    book = Book(order.wallet_id, [Reach(market_id, order.place, order.quantity)])
     book.desk.adopt(order)
     planned = plan(book, order)
     if ending := _overtaken(order, takes=planned.takes):

@@ -54,6 +54,8 @@ _SESSION_OPTIONS = [
     # A statement prepared while a table was small would otherwise go on scanning it as it grows.
     "enable_seqscan=off",
     "jit=off",
+    # As suits an SSD. A bitmap scan takes longer to set up than a few rows take to read.
+    "random_page_cost=1.1",
 ]
 _url_options = _database.get("OPTIONS", {})
 DATABASES = {

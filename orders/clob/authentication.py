@@ -7,16 +7,15 @@ from collections.abc import Mapping
 from contextlib import suppress
 
 from django.conf import settings
-from eth_hash.auto import keccak
 
 from apikeys.actors import Actor
-from apikeys.authentication import admit, find_keys
+from apikeys.authentication import admit, find_caller, find_keys
 from apikeys.credentials import HmacCredentials
 from apikeys.models import ApiKey
 from apikeys.origins import IpAddress
 from exchange import clock
 from exchange.errors import Unauthenticated
-from exchange.evm import hash_struct, recover_signer, struct_type, to_hex, typed_data_digest
+from exchange.evm import hash_struct, keccak, recover_signer, struct_type, to_hex, typed_data_digest
 
 CLOCK_TOLERANCE_SECONDS = 30
 
@@ -40,7 +39,7 @@ def by_hmac(meta: Mapping[str, str], *, request_line: str, body: bytes, origin: 
     """`request_line` is the method and the path, with no space between them and no query."""
     key_id, timestamp = _header(meta, "API_KEY"), _fresh_timestamp(meta)
     credentials = HmacCredentials.of(key_id)
-    key = find_keys([key_id]).get(key_id)
+    key, wallet = find_caller(key_id, None)
     if not (key and key.wallet_address and hmac.compare_digest(_header(meta, "PASSPHRASE"), credentials.passphrase)):
         raise _refusal("no single-wallet key has that API key and passphrase")
     signed = f"{timestamp}{request_line}".encode() + body
@@ -49,7 +48,7 @@ def by_hmac(meta: Mapping[str, str], *, request_line: str, body: bytes, origin: 
         raise _refusal("the signature is not the HMAC of this timestamp, method, path and body")
     if _header(meta, "ADDRESS").lower() != key.wallet_address:
         raise _refusal("the address is not this key's wallet")
-    return admit(key, user_wallet=None, origin=origin)
+    return admit(key, user_wallet=None, origin=origin, wallet=wallet)
 
 
 def by_wallet_signature(meta: Mapping[str, str], *, origin: IpAddress | None) -> Actor:

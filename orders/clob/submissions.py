@@ -150,6 +150,7 @@ def _verify(wallet: Address, token: Token, entry: dict[str, Any]) -> SignedOrder
         )
     return SignedOrder(
         market_id=market.pk,
+        market_is_binary=market.is_binary,
         terms=terms,
         hash=to_hex(digest),
         salt=entry["salt"],

@@ -55,6 +55,7 @@ class SignedOrder:
     """Terms whose signature has been checked, with what else it covers."""
 
     market_id: int
+    market_is_binary: bool
     terms: Terms
     hash: Hash
     salt: int

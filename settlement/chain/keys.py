@@ -7,9 +7,8 @@ from typing import Any, Literal
 
 from coincurve import PrivateKey
 from django.conf import settings
-from eth_hash.auto import keccak
 
-from exchange.evm import Address, Hash, from_hex, to_hex
+from exchange.evm import Address, Hash, from_hex, keccak, to_hex
 from exchange.runtime.failures import RuntimeFailure
 from settlement.chain.fees import Fees
 from settlement.contracts.calls import Call

@@ -5,10 +5,8 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 from uuid import UUID
 
-from eth_hash.auto import keccak
-
 from exchange.amounts import Bps, Micros
-from exchange.evm import Address, Hash, from_hex
+from exchange.evm import Address, Hash, from_hex, keccak
 
 # The contracts' bounds on one call.
 MAX_LEGS = 40

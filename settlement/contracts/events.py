@@ -7,10 +7,9 @@ from typing import Any, TypeVar
 from uuid import UUID
 
 from eth_abi.abi import decode
-from eth_hash.auto import keccak
 
 from exchange.amounts import Micros
-from exchange.evm import Address, Hash, from_hex, to_hex
+from exchange.evm import Address, Hash, from_hex, keccak, to_hex
 
 ZERO_HASH: Hash = "0x" + "00" * 32
 

@@ -7,12 +7,11 @@ from datetime import timedelta
 from uuid import UUID
 
 from django.db.models import Count, QuerySet, Sum
-from eth_hash.auto import keccak
 
 from exchange import clock
 from exchange.amounts import Micros
 from exchange.deployment import current_deployment
-from exchange.evm import to_hex
+from exchange.evm import keccak, to_hex
 from exchange.ids import new_id
 from ledger.accounts import USDC
 from ledger.journal import Journal, open_journal

@@ -4,13 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
-from eth_hash.auto import keccak
-
 from exchange.deployment import current_deployment
 from exchange.errors import InvalidInput
 from exchange.evm import (
     Hash,
     domain_separator,
+    keccak,
     normalise_signature,
     recover_signer,
     to_hex,

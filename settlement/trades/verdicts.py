@@ -45,4 +45,4 @@ def _verdict(event: OrderFilled | MatchFailed) -> Verdict:
 
 
 def _live_orders(events: Sequence[OrderCancelled]) -> list[Order]:
-    return [order for order in orders_by_hash(event.order_hash for event in events) if order.is_live]
+    return [order for order in orders_by_hash(event.order_hash for event in events).rows if order.is_live]

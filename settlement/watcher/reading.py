@@ -6,9 +6,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from django.conf import settings
-from eth_hash.auto import keccak
 
-from exchange.evm import Hash, from_hex
+from exchange.evm import Hash, from_hex, keccak
 from exchange.models import Deployment
 from settlement.chain.node import Header, Node, NodeAway, RpcError
 from settlement.contracts.events import SHAPES, ChainEvent, Origin

@@ -2,7 +2,8 @@ import pytest
 from django.db import DataError, IntegrityError, OperationalError, connection, transaction
 
 from exchange.chores import each_apart
-from exchange.statements import Statement
+from exchange.statements import Query, Statement, run_together
+from markets.models import Platform
 
 ECHO = Statement("SELECT %(texts)s::text[], %(number)s::int + %(number)s::int")
 
@@ -47,3 +48,44 @@ def test_one_failing_chore_stops_no_other():
     with pytest.raises(ZeroDivisionError):
         each_apart(lambda number: done.append(6 // number), [1, 0, 2])
     assert done == [6, 3]
+
+
+def query(sql):
+    return Query(Statement(sql), {}, list)
+
+
+def test_queries_that_travel_together_run_in_turn_and_each_gets_its_own_rows(db):
+    insert = query("INSERT INTO markets_platform (id, seq, trading_mode) VALUES (0, 7, 'normal')")
+    large, read = query("SELECT repeat('x', 1000000)"), query("SELECT seq FROM markets_platform")
+
+    with transaction.atomic():
+        run_together(insert, large, read)
+        transaction.set_rollback(True)
+
+    assert (insert.rows, len(large.rows[0][0]), read.rows) == ([], 1_000_000, [(7,)])
+    assert not Platform.objects.exists()
+
+
+def test_arguments_larger_than_the_sockets_buffer_get_through_while_answers_come_back(db):
+    texts = ["x" * 8_000_000]
+    echoes = [Query(ECHO, {"texts": texts, "number": number}, list) for number in range(3)]
+
+    run_together(*echoes)
+
+    assert [echo.rows == [(texts, 2 * number)] for number, echo in enumerate(echoes)] == [True] * 3
+
+
+def test_a_failing_query_stops_those_behind_it_and_leaves_the_connection_usable(db):
+    insert = query("INSERT INTO markets_platform (id, seq, trading_mode) VALUES (0, 7, 'normal')")
+
+    with pytest.raises(DataError), transaction.atomic():
+        run_together(query("SELECT 1 / count(*) FROM markets_platform"), insert)
+
+    assert not Platform.objects.exists()
+
+
+def test_a_connection_that_is_lost_among_several_queries_is_an_operational_error(db):
+    with pytest.raises(OperationalError), transaction.atomic():
+        run_together(query("SELECT pg_terminate_backend(pg_backend_pid())"), query("SELECT 1"))
+
+    assert query("SELECT 1").rows == [(1,)]

@@ -23,6 +23,7 @@ def submission_of(market, terms):
     return Submission(
         SignedOrder(
             market_id=market.pk,
+            market_is_binary=market.is_binary,
             terms=terms,
             hash=f"0x{secrets.token_hex(32)}",
             salt=0,

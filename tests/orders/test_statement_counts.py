@@ -1,4 +1,4 @@
-"""How many SQL statements a request makes, from authentication to commit. None grows with the fills."""
+"""How many SQL statements and round trips a request makes. Neither grows with the fills."""
 
 import pytest
 from django.db import connection
@@ -6,35 +6,37 @@ from django.db import connection
 from tests.orders.direct import bid_many
 from tests.support.trading import NO, YES
 
-# The key, the wallet and the market; lock the market and read its makers; lock the wallets and read their
-# balances; look for the same signed order; write everything. BEGIN and COMMIT are not counted.
-TO_PLACE = 9
-# The key, the wallet and the orders; lock markets and wallet; read balances and orders afresh; write.
-TO_CANCEL = 8
+# Statements in each round trip, without BEGIN and COMMIT. The key and the wallet; the market; lock it and read its
+# makers; lock the wallets, read their balances and look for the same signed order; write everything.
+TO_PLACE = [2, 1, 2, 3, 1]
+# The receipt is looked for beside the balances.
+TO_PLACE_WITH_CLIENT_ID = [2, 1, 2, 4, 1]
+# The key and the wallet; the orders; lock their markets; lock the wallet, read balances and orders afresh; write.
+TO_CANCEL = [2, 1, 1, 3, 1]
 
 pytestmark = pytest.mark.parametrize("settlement_mode", ["ledger", "chain"])
 
 
 def counted(trader, route, body):
-    """The answer, and the number of statements behind it."""
+    """The answer, and the number of statements in each round trip behind it."""
     # A key's first use is recorded.
     trader.get("/api/me/vault")
     statements = []
 
     def note(execute, sql, *arguments):
-        statements.append(sql)
+        statements.append(len(sql.split(";")))
         return execute(sql, *arguments)
 
     with connection.execute_wrapper(note):
         answer = trader.post(f"/api/orders/{route}", body)
-    return answer, len(statements)
+    return answer, statements
 
 
 def test_a_resting_order_takes_a_fixed_number_and_one_more_for_its_receipt(alice):
     plain, named = alice.sign("buy", YES, "1", "0.5"), alice.sign("buy", YES, "1", "0.5", clientOrderId="1")
 
     assert counted(alice, "place", plain)[1] == TO_PLACE
-    assert counted(alice, "place", named)[1] == TO_PLACE + 1
+    assert counted(alice, "place", named)[1] == TO_PLACE_WITH_CLIENT_ID
 
 
 def test_a_taking_order_takes_no_more_however_many_fills_it_has(alice, bob, carol):
@@ -53,7 +55,7 @@ def test_a_batch_takes_no_more_than_one_order(alice, bob):
     answers, statements = counted(bob, "place-batch", {"orders": orders})
 
     assert [answer["status"] for answer in answers] == ["FILLED"] * 5 + ["OPEN"] * 5
-    assert statements == TO_PLACE + 1
+    assert statements == TO_PLACE_WITH_CLIENT_ID
 
 
 def test_cancelling_many_orders_takes_no_more_than_cancelling_one(alice):
