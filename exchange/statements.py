@@ -10,7 +10,7 @@ import re
 import select
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any, Generic, TypeAlias, TypeVar
+from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
 from uuid import UUID
 from weakref import WeakKeyDictionary
 
@@ -53,7 +53,7 @@ class Query(Generic[Row]):
         self, statement: Statement, arguments: Mapping[str, Argument] | None, convert: Callable[[Records], list[Row]]
     ) -> None:
         self.statement = statement
-        self.values = [] if arguments is None else [_encode(arguments[name]) for name in statement.parameters]
+        self.arguments = arguments or {}
         self._convert = convert
         self._records: Records | None = [] if arguments is None else None
 
@@ -84,36 +84,44 @@ def run_together(*queries: Query[Any]) -> None:
         query._records = records
 
 
+class _Call(NamedTuple):
+    name: bytes
+    values: list[bytes]
+
+
 def _execute(
     connection: psycopg.Connection[Any], sql: str, queries: Sequence[Query[Any]], *context: object
 ) -> list[Records]:
     libpq, readers = connection.pgconn, _prepared.setdefault(connection, {})
-    for statement in (query.statement for query in queries):
+    calls = []
+    for query in queries:
+        statement, arguments = query.statement, query.arguments
         if statement.name not in readers:
             _check(libpq.prepare(statement.name, statement.text))
             readers[statement.name] = Transformer()
+        calls.append(_Call(statement.name, [_encode(arguments[name]) for name in statement.parameters]))
     # As psycopg does, open Django's transaction with its first statement.
     begins = not connection.autocommit and libpq.transaction_status == TransactionStatus.IDLE
-    if len(queries) == 1 and not begins:
-        results = [libpq.exec_prepared(queries[0].statement.name, queries[0].values, result_format=Format.BINARY)]
+    if len(calls) == 1 and not begins:
+        results = [libpq.exec_prepared(*calls[0], result_format=Format.BINARY)]
     else:
         try:
-            results = _run_pipeline(libpq, queries, begins=begins)
+            results = _run_pipeline(libpq, calls, begins=begins)
         except BaseException:
             # Answers may still be on their way, and would be taken for those of the next query.
             connection.close()
             raise
     for result in results:
         _check(result)
-    return [_read(readers[q.statement.name], result) for q, result in zip(queries, results[begins:], strict=True)]
+    return [_read(readers[call.name], result) for call, result in zip(calls, results[begins:], strict=True)]
 
 
-def _run_pipeline(libpq: PGconn, queries: Sequence[Query[Any]], *, begins: bool) -> list[PGresult]:
+def _run_pipeline(libpq: PGconn, calls: Sequence[_Call], *, begins: bool) -> list[PGresult]:
     libpq.enter_pipeline_mode()
     if begins:
         libpq.send_query_params(b"BEGIN", None)
-    for query in queries:
-        libpq.send_query_prepared(query.statement.name, query.values, result_format=Format.BINARY)
+    for call in calls:
+        libpq.send_query_prepared(*call, result_format=Format.BINARY)
     libpq.pipeline_sync()
     while libpq.flush():
         _wait(libpq, select.POLLIN | select.POLLOUT)
