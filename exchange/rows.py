@@ -93,14 +93,18 @@ def as_rows(model: type[M], records: Records, annotations: tuple[str, ...] = ())
     return rows
 
 
-def new_row(model: type[M], **values: Any) -> M:
-    """As `model(**values)`, in a fifth of the time. A column that is left out has its default, or None."""
+def new_row(model: type[M], **columns: Any) -> M:
+    """As `model(**columns)`, but much quicker. A column that is left out has its default, or None."""
+    defaults = _defaults(model)
+    assert columns.keys() <= defaults.keys(), "not a column"
     row = object.__new__(model)
-    row._state = ModelState()
-    row.__dict__.update(_defaults(model))
-    for name, value in values.items():
-        setattr(row, name, value)
+    row.__dict__.update(defaults, **columns, _state=ModelState())
     return row
+
+
+def attach(row: Model, **related: Model) -> None:
+    """Give a row the rows that its foreign keys already name, without the checks of an assignment."""
+    row._state.fields_cache.update(related)
 
 
 @cache

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 from uuid import UUID
 
 from exchange.amounts import Micros
+from exchange.rows import attach
 from exchange.statements import Query
 from ledger.accounts import Cause, CauseKind
 from ledger.journal import Journal
@@ -54,11 +55,14 @@ class Desk:
         """Every order that the desk has in memory, which may be ahead of the database."""
         return self._orders.values()
 
+    def attach(self, order: Order) -> None:
+        """Give an order the locked copies of its market and wallet."""
+        attach(order, market=self.markets[order.market_id], wallet=self.journal.wallets[order.wallet_id])
+
     def adopt(self, order: Order) -> Order:
         """The desk's one copy of an order that is new, or was read under its market's lock."""
         if order.id not in self._orders:
-            order.market = self.markets[order.market_id]
-            order.wallet = self.journal.wallets[order.wallet_id]
+            self.attach(order)
             self._orders[order.id] = order
         return self._orders[order.id]
 

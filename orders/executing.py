@@ -5,7 +5,7 @@ from dataclasses import replace
 from exchange.amounts import ALL_BPS, UNIT
 from exchange.deployment import current_deployment
 from exchange.ids import new_id
-from exchange.rows import new_row
+from exchange.rows import attach, new_row
 from ledger.accounts import Cause, CauseKind
 from orders.book import Book
 from orders.core.fills import Fill, taker_fee
@@ -59,9 +59,9 @@ def _open_trade(desk: Desk, maker: Order, taker: Order, fill: Fill) -> Trade:
     trade = new_row(
         Trade,
         id=new_id(),
-        market=market,
-        maker_order=maker,
-        taker_order=taker,
+        market_id=market.pk,
+        maker_order_id=maker.id,
+        taker_order_id=taker.id,
         maker_wallet_id=maker.wallet_id,
         taker_wallet_id=taker.wallet_id,
         book=maker.book,
@@ -76,6 +76,7 @@ def _open_trade(desk: Desk, maker: Order, taker: Order, fill: Fill) -> Trade:
         status=TradeStatus.MATCHED,
         created_at=desk.now,
     )
+    attach(trade, market=market, maker_order=maker, taker_order=taker)
     cause = Cause(CauseKind.TRADE, str(trade.id))
     for party in (trade.maker, trade.taker):
         order = party.order

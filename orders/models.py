@@ -4,6 +4,7 @@ from uuid import UUID
 
 from django.db import models
 from django.db.models import Case, F, Q, Value, When
+from django.utils.functional import cached_property
 
 from exchange.amounts import UNIT, Micros
 from exchange.columns import choices_of
@@ -124,11 +125,11 @@ class Order(models.Model):
     def remaining_qty(self) -> Micros:
         return self.quantity - self.settled_qty - self.pending_qty - self.failed_qty
 
-    @property
+    @cached_property
     def token(self) -> Asset:
         return self.market.token_ids[self.outcome]
 
-    @property
+    @cached_property
     def held_asset(self) -> Asset:
         return USDC if self.side == Side.BUY else self.token
 
@@ -215,11 +216,11 @@ class Trade(models.Model):
     def __str__(self) -> str:
         return str(self.id)
 
-    @property
+    @cached_property
     def maker(self) -> Party:
         return Party(Role.MAKER, self.maker_order, self.maker_order.price, self.quantity, self.maker_cash, 0, 0)
 
-    @property
+    @cached_property
     def taker(self) -> Party:
         price = self.maker_order.price if self.kind == MatchKind.NONE else UNIT - self.maker_order.price
         return Party(Role.TAKER, self.taker_order, price, self.quantity, self.taker_cash, self.fee, self.fee_shares)

@@ -134,13 +134,12 @@ class Intake:
             raise Conflict("duplicate_order", "This wallet has used that clientOrderId. Choose another.")
 
     def _draft(self, signed: SignedOrder, client_order_id: str | None) -> Order:
-        market, terms = self.desk.markets[signed.market_id], signed.terms
-        book, rank = _place_of(signed)
-        return new_row(
+        terms, (book, rank) = signed.terms, _place_of(signed)
+        order = new_row(
             Order,
             id=new_id(),
-            wallet=self.desk.journal.wallets[self._actor.wallet.pk],
-            market=market,
+            wallet_id=self._actor.wallet.pk,
+            market_id=signed.market_id,
             client_order_id=client_order_id,
             side=terms.side,
             outcome=terms.outcome,
@@ -163,6 +162,8 @@ class Intake:
             created_at=self.desk.now,
             updated_at=self.desk.now,
         )
+        self.desk.attach(order)
+        return order
 
     def _is_linked(self) -> bool:
         # A racing copy of this request may have made the link since the caller was authenticated.

@@ -11,7 +11,7 @@ from uuid import UUID
 from django.db import transaction
 
 from exchange.evm import Hash
-from exchange.rows import Prepared, among
+from exchange.rows import Prepared, among, attach
 from ledger.accounts import Cause, CauseKind, available, locked, pool
 from markets.selectors import lock_markets
 from orders.core.fills import MatchKind
@@ -145,7 +145,7 @@ def _trades_in_flight(trade_ids: Iterable[UUID]) -> Iterator[tuple[Desk, list[Tr
         order_ids = {order_id for t in trades.values() for order_id in (t.maker_order_id, t.taker_order_id)}
         orders = {order.id: desk.adopt(order) for order in orders_by_id(order_ids).rows}
         for trade in trades.values():
-            trade.market = desk.markets[trade.market_id]
-            trade.maker_order, trade.taker_order = orders[trade.maker_order_id], orders[trade.taker_order_id]
+            maker, taker = orders[trade.maker_order_id], orders[trade.taker_order_id]
+            attach(trade, market=desk.markets[trade.market_id], maker_order=maker, taker_order=taker)
         yield desk, [trades[trade_id] for trade_id in ids if trade_id in trades]
         desk.write()

@@ -7,9 +7,9 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import orjson
-from django.db import connection
 
 from exchange.models import Event
+from exchange.statements import Argument, Statement
 from exchange.wakeups import market_stream, wallet_stream
 from ledger.models import Wallet
 from markets.models import Market, Platform
@@ -35,50 +35,59 @@ class Entry:
     data: dict[str, Any]
 
 
-_HEADS = f"""
+_HEADS = Statement(f"""
     SELECT true, id, seq FROM {Wallet._meta.db_table} WHERE id = ANY(%(wallets)s::bigint[])
     UNION ALL SELECT false, id, seq FROM {Market._meta.db_table} WHERE id = ANY(%(markets)s::bigint[])
     UNION ALL SELECT false, id, seq FROM {Platform._meta.db_table} WHERE id = ANY(%(markets)s::bigint[])
-"""
+""")
+
+
+def _of_each_stream(select: str) -> str:
+    """`select` for the wallets' streams and for the markets'. It can use each one's `stream.id` and `stream.seq`."""
+    return " UNION ALL ".join(
+        select.format(
+            owner=owner,
+            of_wallet=owner == "wallet",
+            events=Event._meta.db_table,
+            streams=f"unnest(%({owner}s)s::bigint[], %({owner}_seqs)s::bigint[]) AS stream (id, seq)",
+        )
+        for owner in ("wallet", "market")
+    )
+
+
 # The upper bound keeps a page cheap even under a plan that reads all that follows and then sorts it.
-_NEXT_IDS = """
-    SELECT next.id FROM unnest(%({owner}s)s::bigint[], %({owner}_seqs)s::bigint[]) AS stream (id, seq),
-    LATERAL (
+_NEXT_IDS = _of_each_stream("""
+    SELECT next.id FROM {streams}, LATERAL (
         SELECT id FROM {events}
         WHERE {owner}_id = stream.id AND {owner}_seq > stream.seq AND {owner}_seq <= stream.seq + %(limit)s
         ORDER BY {owner}_seq LIMIT %(limit)s
     ) AS next
-"""
+""")
 # An event that is next in both its wallet's stream and its market's is fetched once.
-_NEXT_EVENTS = f"""
+_NEXT_EVENTS = Statement(f"""
     SELECT wallet_id, wallet_seq, market_id, market_seq, kind, data::text FROM {Event._meta.db_table}
-    WHERE id = ANY(ARRAY(
-        {_NEXT_IDS.format(owner="wallet", events=Event._meta.db_table)}
-        UNION ALL {_NEXT_IDS.format(owner="market", events=Event._meta.db_table)}
-    ))
-"""
+    WHERE id = ANY(ARRAY({_NEXT_IDS}))
+""")
+# OFFSET 0 keeps it one look-up for each stream.
+_STILL_KEPT = Statement(
+    _of_each_stream("""
+        SELECT {of_wallet}, id, seq FROM {streams}
+        WHERE EXISTS (SELECT FROM {events} WHERE {owner}_id = stream.id AND {owner}_seq = stream.seq + 1 OFFSET 0)
+    """)
+)
 
 
 def read_heads(streams: Collection[StreamId]) -> dict[StreamId, int]:
     """The latest `seq` of each stream."""
-    with connection.cursor() as cursor:
-        cursor.execute(_HEADS, _id_arrays(streams))
-        heads = {StreamId(of_wallet, owner): seq for of_wallet, owner, seq in cursor.fetchall()}
+    rows = _HEADS.run(_as_arrays([(stream, 0) for stream in streams]))
+    heads = {StreamId(of_wallet, owner): seq for of_wallet, owner, seq in rows}
     # The platform has no row until its mode first changes.
     return {stream: heads.get(stream, 0) for stream in streams}
 
 
 def read_after(positions: Mapping[StreamId, int], limit: int) -> dict[StreamId, list[Entry]]:
     """For each stream, at most `limit` entries that follow its position with no gap."""
-    parameters: dict[str, str | int] = {
-        **_id_arrays(positions),
-        "wallet_seqs": _array([seq for stream, seq in positions.items() if stream.of_wallet]),
-        "market_seqs": _array([seq for stream, seq in positions.items() if not stream.of_wallet]),
-        "limit": limit,
-    }
-    with connection.cursor() as cursor:
-        cursor.execute(_NEXT_EVENTS, parameters)
-        rows = cursor.fetchall()
+    rows = _NEXT_EVENTS.run({**_as_arrays(positions.items()), "limit": limit})
     found: dict[StreamId, dict[int, Entry]] = defaultdict(dict)
     for wallet_id, wallet_seq, market_id, market_seq, kind, text in rows:
         data = orjson.loads(text)
@@ -91,19 +100,7 @@ def read_after(positions: Mapping[StreamId, int], limit: int) -> dict[StreamId, 
 
 def still_kept(positions: Collection[tuple[StreamId, int]]) -> set[tuple[StreamId, int]]:
     """The positions whose next event is in the log. Pruning leaves no gap, so all later ones are too."""
-    kept = set()
-    for of_wallet, owner in ((True, "wallet"), (False, "market")):
-        pairs = [(stream.id, seq) for stream, seq in positions if stream.of_wallet == of_wallet]
-        if pairs:
-            with connection.cursor() as cursor:
-                cursor.execute(
-                    "SELECT id, seq FROM unnest(%s::bigint[], %s::bigint[]) AS stream (id, seq)"
-                    f" WHERE EXISTS (SELECT FROM {Event._meta.db_table}"
-                    f" WHERE {owner}_id = stream.id AND {owner}_seq = stream.seq + 1 OFFSET 0)",
-                    [_array(column) for column in zip(*pairs, strict=True)],
-                )
-                kept |= {(StreamId(of_wallet, owner_id), seq) for owner_id, seq in cursor.fetchall()}
-    return kept
+    return {(StreamId(of_wallet, owner), seq) for of_wallet, owner, seq in _STILL_KEPT.run(_as_arrays(positions))}
 
 
 def _run_after(entries: Mapping[int, Entry], position: int, limit: int) -> list[Entry]:
@@ -113,16 +110,13 @@ def _run_after(entries: Mapping[int, Entry], position: int, limit: int) -> list[
     return run
 
 
-def _id_arrays(streams: Collection[StreamId]) -> dict[str, str]:
+def _as_arrays(positions: Collection[tuple[StreamId, int]]) -> dict[str, Argument]:
     return {
-        "wallets": _array([stream.id for stream in streams if stream.of_wallet]),
-        "markets": _array([stream.id for stream in streams if not stream.of_wallet]),
+        "wallets": [stream.id for stream, _ in positions if stream.of_wallet],
+        "wallet_seqs": [seq for stream, seq in positions if stream.of_wallet],
+        "markets": [stream.id for stream, _ in positions if not stream.of_wallet],
+        "market_seqs": [seq for stream, seq in positions if not stream.of_wallet],
     }
-
-
-def _array(numbers: Collection[int]) -> str:
-    """As text, whose type does not vary with the numbers, so the statement stays prepared."""
-    return "{" + ",".join(map(str, numbers)) + "}"
 
 
 @lru_cache(maxsize=50_000)
