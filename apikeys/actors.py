@@ -7,14 +7,14 @@ from django.db.models import CharField, OuterRef, Subquery
 from django.db.models.functions import Coalesce
 
 from apikeys.models import ApiKey, Scope, WalletLink
-from exchange.errors import Forbidden
+from exchange.errors import Forbidden, InvalidInput, Unauthenticated
 from exchange.evm import Address
 from exchange.rows import Param, Prepared
 from exchange.statements import Query
 from ledger.models import Wallet
-from ledger.wallets import wallet_at
+from ledger.wallets import check_is_owner, wallet_at
 
-_WALLET = Prepared(
+_WALLET: Prepared[Wallet] = Prepared(
     lambda: Wallet.objects.filter(
         address=Coalesce(
             Subquery(ApiKey.objects.filter(key_id=Param("key_id")).values("wallet__address")),
@@ -73,4 +73,8 @@ def acting_wallet(key_id: str, address: Address) -> Query[Wallet]:
 def as_actor(key: ApiKey, address: Address, found: Query[Wallet] | None = None) -> Actor:
     for wallet in (found or acting_wallet(key.key_id, address)).rows:
         return Actor(key, wallet, frozenset(vars(wallet)["partner_ids"]))
+    try:
+        check_is_owner(address, "X-User-Wallet")
+    except InvalidInput as error:
+        raise Unauthenticated("api_key_user_wallet_invalid", f"X-User-Wallet is wrong. {error.message}") from None
     return Actor(key, wallet_at(address), frozenset())

@@ -14,7 +14,7 @@ from apikeys.models import ApiKey, KeyEnvironment, Partner, Scope
 from exchange import clock
 from exchange.errors import Conflict, InvalidInput, NotFound, quoted
 from exchange.evm import Address
-from ledger.wallets import wallet_at
+from ledger.wallets import check_is_owner, wallet_at
 
 MAX_RATE_MULTIPLIER = 1_000_000
 MAX_NETWORKS = 100
@@ -35,10 +35,14 @@ class IssuedKey:
 
 def partner_named(name: str) -> Partner:
     """The partner with this name in any case, created if there is none."""
-    name = " ".join(name.split())
-    if not (0 < len(name) <= 100 and name.isprintable()):
-        raise _invalid("name", "A partner's name is 1 to 100 printable characters.")
-    return Partner.objects.get_or_create(name__iexact=name, defaults={"name": name})[0]
+    return _find_or_add_partner(name)[0]
+
+
+def add_partner(*, name: str) -> Partner:
+    partner, is_new = _find_or_add_partner(name)
+    if not is_new:
+        raise Conflict("partner_exists", f"There is already a partner called {partner}.", {"field": "name"})
+    return partner
 
 
 def set_rate_multiplier(*, partner: Partner, multiplier: int) -> None:
@@ -64,6 +68,8 @@ def issue_key(
     """A key that acts as `wallet`, which is linked to the partner; or with None, a multi-wallet key."""
     if expires_at is not None and expires_at <= clock.now():
         raise _invalid("expires_at", "The key's expiry must lie ahead.")
+    if wallet:
+        check_is_owner(wallet, "wallet")
     # Where a faucet gives money away, the money is not real.
     text = KeyText.generate(KeyEnvironment.TEST if settings.EXCHANGE_FAUCET else KeyEnvironment.LIVE)
     key = ApiKey.objects.create(
@@ -115,6 +121,13 @@ def revoke_key(*, key_id: str) -> ApiKey:
         # The value is not repeated: it may be a whole key, pasted by mistake.
         raise NotFound("not_found", "No key has that id. It is the 16 hex digits after ps_live_ or ps_test_.")
     return key
+
+
+def _find_or_add_partner(name: str) -> tuple[Partner, bool]:
+    name = " ".join(name.split())
+    if not (0 < len(name) <= 100 and name.isprintable()):
+        raise _invalid("name", "A partner's name is 1 to 100 printable characters.")
+    return Partner.objects.get_or_create(name__iexact=name, defaults={"name": name})
 
 
 def _read_scopes(scopes: Iterable[str]) -> list[str]:

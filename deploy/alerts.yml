@@ -29,6 +29,18 @@ groups:
         labels: {severity: page}
         annotations:
           summary: "{{ $value }} trades are stuck. The back office shows why."
+      - alert: ExchangeAlarm
+        expr: exchange_alarm > 0
+        for: 2m
+        labels: {severity: page}
+        annotations:
+          summary: "Settlement has raised the alarm {{ $labels.code }}. The dashboard says what to do."
+      - alert: ExchangeOperationWaiting
+        # In ledger mode a withdrawal waits for ops, so allow as long as you promise.
+        expr: exchange_oldest_operation_seconds > 3600
+        labels: {severity: ticket}
+        annotations:
+          summary: A withdrawal or another vault operation has held its funds for over an hour.
       - alert: ExchangeWatcherBehind
         expr: exchange_watcher_lag_blocks > 100
         for: 5m

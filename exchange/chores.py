@@ -7,7 +7,7 @@ T = TypeVar("T")
 
 
 def each_apart(work: Callable[[T], object], items: Iterable[T]) -> bool:
-    """Work on every item, and only then raise the first error. Returns whether there were any items."""
+    """Work on every item, and only then raise what went wrong. Returns whether there were any items."""
     errors = []
     found = False
     for item in items:
@@ -17,5 +17,5 @@ def each_apart(work: Callable[[T], object], items: Iterable[T]) -> bool:
         except Exception as error:
             errors.append(error)
     if errors:
-        raise errors[0]
+        raise errors[0] if len(errors) == 1 else ExceptionGroup("Several chores failed", errors)
     return found

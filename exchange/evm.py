@@ -5,15 +5,17 @@ from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from importlib import import_module
 from importlib.util import find_spec
-from typing import TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from coincurve import PublicKey
-from eth_hash import Keccak256
+from eth_hash.main import Keccak256
 
 from exchange.errors import InvalidInput, quoted
 
 Address: TypeAlias = str
 Hash: TypeAlias = str
+# The value of a struct's member.
+Member: TypeAlias = int | Address | Hash | list[int]
 
 ZERO_ADDRESS: Address = "0x" + "00" * 20
 MAX_UINT256 = 2**256 - 1
@@ -24,7 +26,16 @@ keccak = Keccak256(import_module(f"eth_hash.backends.{'pysha3' if find_spec('sha
 _ADDRESS = re.compile(r"0x[0-9a-f]{40}")
 _SIGNATURE = re.compile(r"0x[0-9a-f]{130}")
 _CURVE_ORDER = 0xFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFEBAAEDCE6AF48A03BBFD25E8CD0364141
-_DOMAIN_TYPE = keccak(b"EIP712Domain(string name,string version,uint256 chainId,address verifyingContract)")
+_DOMAIN_MEMBERS = {"name": "string", "version": "string", "chainId": "uint256", "verifyingContract": "address"}
+
+
+class Domain(NamedTuple):
+    """What an EIP-712 signature is bound to."""
+
+    name: str
+    version: str
+    chain_id: int
+    contract: Address
 
 
 def parse_address(value: object, name: str) -> Address:
@@ -54,18 +65,42 @@ def struct_type(name: str, members: Mapping[str, str]) -> bytes:
     return keccak(f"{name}({','.join(f'{kind} {member}' for member, kind in members.items())})".encode())
 
 
-def hash_struct(type_hash: bytes, values: Iterable[int | Address | Hash]) -> bytes:
-    return keccak(type_hash + b"".join(map(word, values)))
+def hash_struct(type_hash: bytes, values: Iterable[Member]) -> bytes:
+    words = (keccak(b"".join(map(word, value))) if isinstance(value, list) else word(value) for value in values)
+    return keccak(type_hash + b"".join(words))
 
 
 @lru_cache(maxsize=64)
-def domain_separator(*, name: str, version: str, chain_id: int, contract: Address) -> bytes:
-    return keccak(_DOMAIN_TYPE + keccak(name.encode()) + keccak(version.encode()) + word(chain_id) + word(contract))
+def domain_separator(domain: Domain) -> bytes:
+    texts = (to_hex(keccak(text.encode())) for text in (domain.name, domain.version))
+    return hash_struct(struct_type("EIP712Domain", _DOMAIN_MEMBERS), (*texts, domain.chain_id, domain.contract))
 
 
 def typed_data_digest(separator: bytes, struct_hash: bytes) -> bytes:
     """What an EIP-712 signature signs."""
     return keccak(b"\x19\x01" + separator + struct_hash)
+
+
+def typed_data(domain: Domain, name: str, members: Mapping[str, str], values: Iterable[Member]) -> dict[str, Any]:
+    """A struct as `eth_signTypedData_v4` takes it, so that a caller can see what it should have signed."""
+    return {
+        "types": {
+            struct: [{"name": member, "type": kind} for member, kind in kinds.items()]
+            for struct, kinds in (("EIP712Domain", _DOMAIN_MEMBERS), (name, members))
+        },
+        "primaryType": name,
+        "domain": dict(zip(_DOMAIN_MEMBERS, domain, strict=True)),
+        "message": {
+            member: _as_json(kind, value) for (member, kind), value in zip(members.items(), values, strict=True)
+        },
+    }
+
+
+def _as_json(kind: str, value: Member) -> object:
+    """JSON numbers cannot carry 256 bits."""
+    if isinstance(value, list):
+        return [str(number) for number in value]
+    return str(value) if kind == "uint256" else value
 
 
 def normalise_signature(signature: str) -> str | None:

@@ -25,6 +25,10 @@ Argument: TypeAlias = int | str | UUID | bytes | list[int] | list[str] | list[UU
 Records: TypeAlias = list[tuple[Any, ...]]
 Row = TypeVar("Row")
 
+# Up to this size a pipeline leaves in one piece. A host that froze halfway through a larger one would keep its locks,
+# as no timeout of PostgreSQL's runs between a pipeline's statements. Larger queries are sent one by one.
+MAX_PIPELINE_BYTES = 6_000
+
 _PLACEHOLDER = re.compile(r"%\((\w+)\)s")
 # For each connection, the statements that it has prepared and the readers of their columns.
 _prepared: WeakKeyDictionary[psycopg.Connection[Any], dict[bytes, psycopg.abc.Transformer]] = WeakKeyDictionary()
@@ -97,23 +101,25 @@ def _execute(
     for query in queries:
         statement, arguments = query.statement, query.arguments
         if statement.name not in readers:
-            _check(libpq.prepare(statement.name, statement.text))
+            _checked(libpq.prepare(statement.name, statement.text))
             readers[statement.name] = Transformer()
         calls.append(_Call(statement.name, [_encode(arguments[name]) for name in statement.parameters]))
     # As psycopg does, open Django's transaction with its first statement.
     begins = not connection.autocommit and libpq.transaction_status == TransactionStatus.IDLE
-    if len(calls) == 1 and not begins:
-        results = [libpq.exec_prepared(*calls[0], result_format=Format.BINARY)]
-    else:
+    size = sum(len(value) for call in calls for value in call.values)
+    if len(calls) + begins > 1 and size <= MAX_PIPELINE_BYTES:
         try:
-            results = _run_pipeline(libpq, calls, begins=begins)
+            answers = _run_pipeline(libpq, calls, begins=begins)
         except BaseException:
             # Answers may still be on their way, and would be taken for those of the next query.
             connection.close()
             raise
-    for result in results:
-        _check(result)
-    return [_read(readers[call.name], result) for call, result in zip(calls, results[begins:], strict=True)]
+        results = [_checked(answer) for answer in answers][begins:]
+    else:
+        if begins:
+            _checked(libpq.exec_(b"BEGIN"))
+        results = [_checked(libpq.exec_prepared(*call, result_format=Format.BINARY)) for call in calls]
+    return [_read(readers[call.name], result) for call, result in zip(calls, results, strict=True)]
 
 
 def _run_pipeline(libpq: PGconn, calls: Sequence[_Call], *, begins: bool) -> list[PGresult]:
@@ -148,11 +154,12 @@ def _wait(libpq: PGconn, events: int) -> None:
     libpq.consume_input()
 
 
-def _check(result: PGresult) -> None:
-    if result.status not in (ExecStatus.TUPLES_OK, ExecStatus.COMMAND_OK):
-        error = psycopg.errors.error_from_result(result)
-        # Without a state code it is libpq's own: the connection is lost.
-        raise error if error.sqlstate else psycopg.OperationalError(result.get_error_message())
+def _checked(result: PGresult) -> PGresult:
+    if result.status in (ExecStatus.TUPLES_OK, ExecStatus.COMMAND_OK):
+        return result
+    error = psycopg.errors.error_from_result(result)
+    # Without a state code it is libpq's own: the connection is lost.
+    raise error if error.sqlstate else psycopg.OperationalError(result.get_error_message())
 
 
 def _read(reader: psycopg.abc.Transformer, result: PGresult) -> Records:

@@ -6,7 +6,7 @@ from typing import Any
 from django.conf import settings
 
 from exchange.deployment import current_deployment
-from exchange.errors import Conflict, Forbidden
+from exchange.errors import Conflict, Forbidden, InvalidInput
 from exchange.evm import Address
 from exchange.rows import Prepared, among
 from exchange.statements import Query, run_together
@@ -19,6 +19,13 @@ _LOCK = Prepared(lambda: Wallet.objects.filter(among("id", "ids")).order_by("id"
 def wallet_at(address: Address) -> Wallet:
     """The wallet with this address, which is recorded when it is first seen."""
     return Wallet.objects.get_or_create(address=address, defaults={"vault": vault_of(address)})[0]
+
+
+def check_is_owner(address: Address, name: str) -> None:
+    """Refuse a vault's address where its owner's belongs: nobody could sign for what it was given."""
+    if owner := Wallet.objects.filter(vault=address).first():
+        message = f"This is the vault of {owner}. Give that address instead."
+        raise InvalidInput("validation_failed", message, {"field": name})
 
 
 def house_wallet() -> Wallet:

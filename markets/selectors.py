@@ -1,7 +1,7 @@
 """Finding markets."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 from django.db.models import QuerySet, Subquery, Value
 from django.db.models.functions import Coalesce, Upper
@@ -26,6 +26,17 @@ _LOCK = Prepared(
         .select_for_update(no_key=True)
     )
 )
+
+
+class Token(NamedTuple):
+    """One outcome of a market."""
+
+    market: Market
+    outcome: int
+
+    @property
+    def id(self) -> Asset:
+        return self.market.token_ids[self.outcome]
 
 
 class MarketDirectory:
@@ -58,11 +69,11 @@ def lock_markets(ids: Iterable[int], *, then: Iterable[Query[Any]] = ()) -> dict
     return {market.pk: market for market in locking.rows}
 
 
-def outcomes_of(tokens: Iterable[Asset]) -> dict[Asset, tuple[Market, int]]:
+def outcomes_of(tokens: Iterable[Asset]) -> dict[Asset, Token]:
     """The market and outcome that each token stands for. Unknown tokens are left out."""
     wanted = set(tokens)
     return {
-        token: (market, outcome)
+        token: Token(market, outcome)
         for market in _BY_TOKEN(tokens=list(wanted))
         for outcome, token in enumerate(market.token_ids)
         if token in wanted

@@ -150,7 +150,7 @@ def _pending_fills(orders: Sequence[Order]) -> dict[str, list[PendingFill]]:
 def end_orders(*, orders: QuerySet[Order], ending: Ending) -> int:
     """End those of the orders that are live, even in a betting delay, in one commit. Returns how many.
 
-    An order that arrives meanwhile in another market is missed. `lock_wallet_orders` misses none.
+    An order that arrives meanwhile in another market is missed. `end_wallet_orders` misses none.
     """
     with transaction.atomic(savepoint=False):
         markets = lock_markets(orders.filter(LIVE).values_list("market_id", flat=True).distinct())
@@ -169,6 +169,12 @@ def end_orders_in(markets: Mapping[int, Market], orders: QuerySet[Order], ending
             desk.end(desk.adopt(order), ending)
         desk.write()
     return len(live)
+
+
+@transaction.atomic(savepoint=False)
+def end_wallet_orders(*, wallet: Wallet, ending: Ending) -> int:
+    """End every live order of a wallet's, and keep it locked until the transaction ends. Returns how many."""
+    return end_orders_in(lock_wallet_orders(wallet.pk), wallet.orders.all(), ending)
 
 
 def lock_wallet_orders(wallet_id: int) -> dict[int, Market]:

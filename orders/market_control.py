@@ -13,7 +13,7 @@ from markets.lifecycle import change_status
 from markets.models import Condition, Market
 from markets.selectors import check_outcome, lock_markets
 from markets.states import MarketStatus
-from orders.cancelling import end_orders_in, lock_wallet_orders
+from orders.cancelling import end_orders_in, end_wallet_orders
 from orders.core.states import CancelReason, OrderStatus
 from orders.models import DELAYED, Order
 
@@ -85,7 +85,7 @@ def resolve_market(*, market: Market, outcome: int | None) -> Condition:
 def set_banned(*, wallet: Wallet, banned: bool) -> None:
     """A ban also cancels the wallet's orders."""
     if banned:
-        end_orders_in(lock_wallet_orders(wallet.pk), wallet.orders.all(), CancelReason.OPS)
+        end_wallet_orders(wallet=wallet, ending=CancelReason.OPS)
     Wallet.objects.filter(pk=wallet.pk).update(banned=banned)
 
 

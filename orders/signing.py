@@ -1,18 +1,18 @@
 """Checking the EIP-712 signature on an order."""
 
-from typing import Any
-
 from exchange.deployment import current_deployment
 from exchange.errors import InvalidInput
 from exchange.evm import (
     ZERO_ADDRESS,
     Address,
+    Domain,
     domain_separator,
     hash_struct,
     normalise_signature,
     recover_signer,
     struct_type,
     to_hex,
+    typed_data,
     typed_data_digest,
 )
 from ledger.models import Wallet
@@ -35,7 +35,6 @@ ORDER_FIELDS = {
     "side": "uint8",
     "signatureType": "uint8",
 }
-_DOMAIN_FIELDS = {"name": "string", "version": "string", "chainId": "uint256", "verifyingContract": "address"}
 _ORDER_TYPE = struct_type("Order", ORDER_FIELDS)
 
 
@@ -58,13 +57,8 @@ def verify_order(
         VAULT_SIGNATURE_TYPE,
     )
     deployment = current_deployment()
-    separator = domain_separator(
-        name=deployment.domain_name,
-        version=deployment.domain_version,
-        chain_id=deployment.chain_id,
-        contract=market.exchange_address,
-    )
-    digest = typed_data_digest(separator, hash_struct(_ORDER_TYPE, values))
+    domain = Domain(deployment.domain_name, deployment.domain_version, deployment.chain_id, market.exchange_address)
+    digest = typed_data_digest(domain_separator(domain), hash_struct(_ORDER_TYPE, values))
     normal = normalise_signature(signature)
     signer = recover_signer(digest, signature)
 
@@ -86,22 +80,5 @@ def verify_order(
             taker_amount=taker_amount,
             fee_rate_bps=market.fee_taker_bps,
         )
-    raise InvalidInput("bad_signature", problem, {"typedData": _typed_data(market, values), "recovered": signer})
-
-
-def _typed_data(market: Market, values: tuple[int | Address, ...]) -> dict[str, Any]:
-    deployment = current_deployment()
-    domain = (deployment.domain_name, deployment.domain_version, deployment.chain_id, market.exchange_address)
-    return {
-        "types": {
-            struct: [{"name": name, "type": kind} for name, kind in members.items()]
-            for struct, members in (("EIP712Domain", _DOMAIN_FIELDS), ("Order", ORDER_FIELDS))
-        },
-        "primaryType": "Order",
-        "domain": dict(zip(_DOMAIN_FIELDS, domain, strict=True)),
-        # JSON numbers cannot carry 256 bits.
-        "message": {
-            name: str(value) if kind == "uint256" else value
-            for (name, kind), value in zip(ORDER_FIELDS.items(), values, strict=True)
-        },
-    }
+    details = {"typedData": typed_data(domain, "Order", ORDER_FIELDS, values), "recovered": signer}
+    raise InvalidInput("bad_signature", problem, details)

@@ -16,30 +16,30 @@ _ENDINGS: dict[str, str] = {
 
 
 @dataclass(frozen=True, slots=True)
-class Moment:
+class Milestone:
     at: datetime
     type: str
     trade: Trade | None = None
     reason: str | None = None
 
 
-def timeline_of(order: Order) -> list[Moment]:
+def timeline_of(order: Order) -> list[Milestone]:
     trades = trades_of_order(order)
-    moments = [Moment(order.created_at, "order_placed")]
+    milestones = [Milestone(order.created_at, "order_placed")]
     if order.release_at:
-        moments.append(Moment(order.created_at, "order_delayed"))
-    moments += [Moment(trade.created_at, "trade_matched", trade) for trade in trades]
+        milestones.append(Milestone(order.created_at, "order_delayed"))
+    milestones += [Milestone(trade.created_at, "trade_matched", trade) for trade in trades]
     if order.ended_at:
         reason = "resolved" if order.status == OrderStatus.CANCELLED_BY_RESOLVE else None
         kind = _ENDINGS.get(order.status, "order_cancelled")
-        moments.append(Moment(order.ended_at, kind, reason=reason or order.cancel_reason or order.reject_code))
+        milestones.append(Milestone(order.ended_at, kind, reason=reason or order.cancel_reason or order.reject_code))
     for trade in trades:
         if trade.submitted_at:
-            moments.append(Moment(trade.submitted_at, "trade_pending", trade))
+            milestones.append(Milestone(trade.submitted_at, "trade_pending", trade))
         if trade.finished_at:
             kind = "trade_settled" if trade.status == TradeStatus.SETTLED else "trade_failed"
-            moments.append(Moment(trade.finished_at, kind, trade, trade.failure_reason))
+            milestones.append(Milestone(trade.finished_at, kind, trade, trade.failure_reason))
     if order.status == OrderStatus.SETTLEMENT_FAILED:
-        moments.append(Moment(order.updated_at, "order_settlement_failed"))
+        milestones.append(Milestone(order.updated_at, "order_settlement_failed"))
     # Stable, so what happened in one transaction stays in the order above.
-    return sorted(moments, key=lambda moment: moment.at)
+    return sorted(milestones, key=lambda milestone: milestone.at)

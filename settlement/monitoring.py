@@ -3,11 +3,13 @@
 from collections.abc import Mapping
 
 from django.conf import settings
-from django.db.models import Count
+from django.db.models import Count, Min
 
 from exchange import clock, health, metrics
 from exchange.deployment import current_deployment
-from settlement.models import Alarm, AlarmCode, AuditRun, Cursor, OperatorTransaction
+from settlement.audit import last_audit
+from settlement.models import Alarm, AlarmCode, Cursor, OperatorTransaction, VaultOperation
+from settlement.models.funds import UNFINISHED
 from settlement.models.transactions import OPEN_STATUSES
 from settlement.trades.stuck import stuck_trades
 
@@ -33,6 +35,12 @@ def chain_problem() -> str | None:
 @metrics.gauge("exchange_stuck_trades", "Trades in flight for longer than EXCHANGE_STUCK_SECONDS.")
 def stuck_count() -> int:
     return stuck_trades().count()
+
+
+@metrics.gauge("exchange_oldest_operation_seconds", "How long a withdrawal or other vault operation has waited.")
+def oldest_operation() -> float:
+    since = VaultOperation.objects.filter(UNFINISHED).aggregate(since=Min("created_at"))["since"]
+    return (clock.now() - since).total_seconds() if since else 0
 
 
 @health.fact("alarms")
@@ -66,11 +74,11 @@ def operator_gas() -> float | None:
 
 @metrics.gauge("exchange_audit_problems", "How many problems the last audit found.")
 def audit_problems() -> int | None:
-    run = AuditRun.objects.order_by("id").last()
+    run = last_audit()
     return len(run.problems) if run else None
 
 
 @metrics.gauge("exchange_audit_age_seconds", "How long ago the last audit finished.")
 def audit_age() -> float | None:
-    run = AuditRun.objects.order_by("id").last()
+    run = last_audit()
     return (clock.now() - run.finished_at).total_seconds() if run else None

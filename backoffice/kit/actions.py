@@ -11,7 +11,7 @@ from uuid import UUID, uuid4
 
 from django import forms
 from django.contrib import messages
-from django.db import OperationalError, connection, transaction
+from django.db import OperationalError, transaction
 from django.db.models import Model
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect
@@ -26,11 +26,9 @@ from backoffice.kit.page import Button, Page, Section, not_allowed, notice
 from backoffice.models import AuditEntry
 from backoffice.roles import Role, holds_any, user_of
 from exchange.errors import DomainError
+from exchange.rows import lock_name
 
 S = TypeVar("S", bound=Model | None)
-
-# The first key of the advisory locks on tokens.
-_TOKEN_LOCKS = 0x0B0F
 
 
 @dataclass(frozen=True, slots=True)
@@ -113,8 +111,7 @@ class Action(forms.Form, Generic[S]):
         values = {name: value for name, value in self.cleaned_data.items() if name not in ("reason", "token")}
         try:
             with transaction.atomic():
-                with connection.cursor() as cursor:
-                    cursor.execute("SELECT pg_advisory_xact_lock(%s::int, hashtext(%s))", [_TOKEN_LOCKS, token.hex])
+                lock_name("form", token.hex)
                 if earlier := _entry_for(token):
                     return self._repeated(earlier)
                 done = self.perform(**values)

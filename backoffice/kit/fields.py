@@ -13,6 +13,7 @@ from exchange.amounts import format_amount, parse_amount
 from exchange.errors import DomainError
 from exchange.evm import parse_address
 from ledger.models import Wallet
+from ledger.wallets import check_is_owner
 from markets.models import Market
 from markets.selectors import MarketDirectory
 
@@ -49,14 +50,13 @@ class AmountField(_ReadField):
 
 
 class OwnerField(_ReadField):
-    """The address of a wallet, known or not. Nobody can sign for a vault's, so money credited to it is stuck."""
+    """The address of a wallet, known or not, and not that of a vault."""
 
     widget = forms.TextInput({"placeholder": "0x…", "spellcheck": "false"})
 
     def read(self, text: str) -> str:
         address = parse_address(text, "An address")
-        if owner := Wallet.objects.filter(vault=address).first():
-            raise forms.ValidationError(f"This is the vault of {owner}. Give that address instead.")
+        check_is_owner(address, "owner")
         return address
 
 

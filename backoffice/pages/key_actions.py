@@ -12,7 +12,7 @@ from backoffice.kit.actions import Action, Done
 from backoffice.kit.fields import MomentField, OwnerField, lines_field
 from backoffice.roles import Role
 from exchange import clock
-from exchange.errors import Conflict, InvalidInput
+from exchange.errors import InvalidInput
 
 _SCOPES = {
     Scope.ORDERS_WRITE: "place and cancel orders",
@@ -75,10 +75,7 @@ class AddPartner(Action[None]):
     name = forms.CharField(max_length=100)
 
     def perform(self, **values: Any) -> Done:
-        started = clock.now()
-        partner = keys.partner_named(values["name"])
-        if partner.created_at < started:
-            raise Conflict("partner_exists", f"There is already a partner called {partner}.", {"field": "name"})
+        partner = keys.add_partner(name=values["name"])
         return Done(f"Added the partner {partner}.", partner)
 
 

@@ -12,7 +12,7 @@ from backoffice.kit.fields import AmountField, MomentField, lines_field, lines_o
 from backoffice.kit.page import Section, notice
 from backoffice.roles import Role
 from exchange import clock
-from exchange.errors import Conflict, InvalidInput, NotFound, quoted
+from exchange.errors import InvalidInput, NotFound, quoted
 from markets import lifecycle, listing
 from markets.drafts import MarketDraft, MarketRules, check_name
 from markets.models import Market, MarketEvent
@@ -20,7 +20,7 @@ from markets.selectors import trading_mode
 from markets.states import DECIDED, MARKET_TRANSITIONS, MarketStatus, TradingMode
 from orders.market_control import close_market, pause_market
 from orders.models import LIVE
-from settlement.watcher.halting import is_halted
+from settlement.watcher.halting import switch_trading_mode
 
 MODES = {
     TradingMode.NORMAL: "All orders are taken.",
@@ -207,11 +207,7 @@ class SetTradingMode(Action[None]):
         self.initial["mode"] = trading_mode().value
 
     def perform(self, **values: Any) -> Done:
-        lifecycle.set_trading_mode(mode=values["mode"])
-        # Asked under the mode's lock, so a halt is either seen here or overrides this afterwards.
-        if is_halted():
-            message = "The exchange is halted, as the chain has diverged. Only `exchange recover_chain` ends that."
-            raise Conflict("trading_restricted", message)
+        switch_trading_mode(mode=values["mode"])
         return Done(f"Set the trading mode to {words(values['mode']).lower()}.")
 
 

@@ -24,7 +24,7 @@ from orders.cancelling import end_orders
 from orders.core.states import CancelReason, OrderStatus
 from orders.core.terms import Side
 from orders.models import LIVE, Order
-from orders.timeline import Moment, timeline_of
+from orders.timeline import Milestone, timeline_of
 
 _LIVE_STATUSES = ("live", OrderStatus.PENDING, OrderStatus.OPEN, OrderStatus.PARTIAL)
 _LAST_DATE = 253_402_300_799
@@ -109,7 +109,7 @@ class CancelOrder(Action[Order]):
         return Done(f"Cancelled order {self.subject}.")
 
 
-def _steps(moments: list[Moment]) -> Iterator[Step]:
+def _steps(moments: list[Milestone]) -> Iterator[Step]:
     for step in moments:
         text, tone = _STEPS[step.type]
         if trade := step.trade:

@@ -1,5 +1,6 @@
 """What support and treasurers do to a wallet."""
 
+from collections.abc import Callable
 from typing import Any
 
 from django import forms
@@ -14,12 +15,11 @@ from backoffice.roles import Role
 from exchange.deployment import current_deployment
 from exchange.errors import Conflict
 from ledger.models import Wallet
-from ledger.wallets import lock_wallets, set_kyc, wallet_at
-from orders.cancelling import end_orders_in, lock_wallet_orders
+from ledger.wallets import set_kyc, wallet_at
+from orders.cancelling import end_wallet_orders
 from orders.core.states import CancelReason
 from orders.market_control import set_banned
 from settlement.funds import cashier
-from settlement.models import Adjustment
 
 
 class AddWallet(Action[None]):
@@ -62,8 +62,7 @@ class CancelAll(_WalletAction):
     about = "Its orders leave every book, and their holds are released. It can place new ones."
 
     def perform(self, **values: Any) -> Done:
-        markets = lock_wallet_orders(self.subject.pk)
-        ended = end_orders_in(markets, self.subject.orders.all(), CancelReason.OPS)
+        ended = end_wallet_orders(wallet=self.subject, ending=CancelReason.OPS)
         return Done(f"Cancelled {counted(ended, 'order')} of {self.subject}.")
 
 
@@ -106,17 +105,14 @@ class _Adjust(_WalletAction):
     def applies_to(cls, subject: Wallet) -> bool:
         return super().applies_to(subject) and not current_deployment().on_chain
 
-    def terms(self, values: dict[str, Any]) -> dict[str, Any]:
+    def book(self, adjust: Callable[..., cashier.Booked], values: dict[str, Any]) -> None:
         reference = values["reference"] or str(self.cleaned_data["token"])
-        # The service would pass over a repeat in silence, and the audit log would show two payments.
-        # Under the wallet's lock, a colleague's booking of the same payment is either seen here or not yet begun.
-        lock_wallets([self.subject.pk])
-        if earlier := Adjustment.objects.filter(reference=reference).first():
-            booked = f"{usdc(earlier.amount).shown} to {earlier.wallet}"
-            raise Conflict(
-                "duplicate_operation", f"That reference is booked already: {booked}.", {"field": "reference"}
-            )
-        return {**values, "wallet": self.subject, "reason": self.cleaned_data["reason"], "reference": reference}
+        booked = adjust(
+            wallet=self.subject, amount=values["amount"], reason=self.cleaned_data["reason"], reference=reference
+        )
+        # Otherwise the audit log would show two payments.
+        if booked.replayed:
+            raise cashier.already_booked(booked.adjustment)
 
 
 class Credit(_Adjust):
@@ -124,7 +120,7 @@ class Credit(_Adjust):
     about = "Records money that has reached the exchange by other means. The wallet can trade with it at once."
 
     def perform(self, **values: Any) -> Done:
-        cashier.credit_wallet(**self.terms(values))
+        self.book(cashier.credit_wallet, values)
         return Done(f"Credited {usdc(values['amount']).shown} to {self.subject}.")
 
 
@@ -133,7 +129,7 @@ class Debit(_Adjust):
     about = "Takes money off the books. Only what is available can be taken, not what is on hold."
 
     def perform(self, **values: Any) -> Done:
-        cashier.debit_wallet(**self.terms(values))
+        self.book(cashier.debit_wallet, values)
         return Done(f"Debited {usdc(values['amount']).shown} from {self.subject}.")
 
 

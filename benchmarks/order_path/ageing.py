@@ -2,13 +2,13 @@
 
 # Cancelled copies of one real order, spread over wallets and markets, each with the rows that it would have left.
 _ENDED_ORDERS = """
-    WITH template AS (SELECT * FROM orders_order ORDER BY id LIMIT 1),
+    WITH template AS (SELECT o AS original FROM orders_order o WHERE status = 'OPEN' ORDER BY id LIMIT 1),
     wallets AS (SELECT array_agg(DISTINCT wallet_id) AS ids FROM orders_order),
     markets AS (SELECT array_agg(id) AS ids FROM markets_market),
     orders AS (
         INSERT INTO orders_order
         SELECT copy.* FROM template, wallets, markets, generate_series(%(first)s::int, %(last)s::int) n,
-            jsonb_populate_record(template, jsonb_build_object(
+            jsonb_populate_record(original, jsonb_build_object(
                 'id', ('0180' || lpad(to_hex(n), 8, '0') || '7' || substr(md5(n::text), 1, 19))::uuid,
                 'hash', '0x' || encode(sha256(n::text::bytea), 'hex'),
                 'client_order_id', 'aged-' || n,

@@ -7,10 +7,9 @@ import time
 
 import orjson
 from coincurve import PrivateKey
-from eth_hash.auto import keccak
 
 from benchmarks.order_path.load import http_request
-from exchange.evm import ZERO_ADDRESS, domain_separator, hash_struct, to_hex, typed_data_digest
+from exchange.evm import ZERO_ADDRESS, Domain, domain_separator, hash_struct, keccak, to_hex, typed_data_digest
 
 _ORDER_TYPE = keccak(
     b"Order(uint256 salt,address maker,address signer,address taker,uint256 tokenId,uint256 makerAmount,"
@@ -21,7 +20,7 @@ _CLOB_ORDER_TYPE = keccak(
     b"uint256 takerAmount,uint256 expiration,uint256 nonce,uint256 feeRateBps,uint8 side,uint8 signatureType)"
 )
 _CLOB_DOMAIN = domain_separator(
-    name="Polymarket CTF Exchange", version="1", chain_id=80002, contract="0xdfe02eb6733538f8ea35d585af8de5958ad99e40"
+    Domain("Polymarket CTF Exchange", "1", 80002, "0xdfe02eb6733538f8ea35d585af8de5958ad99e40")
 )
 _salts = itertools.count(2**100)
 
@@ -32,12 +31,8 @@ class Wallet:
         self.address = to_hex(keccak(self._secret.public_key.format(compressed=False)[1:])[-20:])
         self.headers = {"X-Api-Key": key, "X-User-Wallet": self.address}
         self.vault = http.get("/api/me/vault", headers=self.headers).raise_for_status().json()["vaultAddress"]
-        self._separator = domain_separator(
-            name=contracts["domainName"],
-            version=contracts["domainVersion"],
-            chain_id=contracts["chainId"],
-            contract=contracts["exchange"],
-        )
+        domain = Domain(*(contracts[name] for name in ("domainName", "domainVersion", "chainId", "exchange")))
+        self._separator = domain_separator(domain)
 
     def bid(self, market, outcome, cents, shares=10):
         """The body of a buy, and its hash."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from exchange.api.fields import Body
-from exchange.api.filters import Query
+from exchange.api.filters import UrlQuery
 
 Handler = TypeVar("Handler", bound=Callable[..., object])
 
@@ -15,7 +15,7 @@ class Description:
     summary: str
     answer: object
     body: type[Body] | None
-    query: type[Query] | None
+    query: type[UrlQuery] | None
     errors: Mapping[int, str]
     headers: Mapping[str, str]
 
@@ -25,7 +25,7 @@ def describe(
     *,
     answer: object,
     body: type[Body] | None = None,
-    query: type[Query] | None = None,
+    query: type[UrlQuery] | None = None,
     errors: Mapping[int, str] | None = None,
     headers: Mapping[str, str] | None = None,
 ) -> Callable[[Handler], Handler]:

@@ -62,7 +62,7 @@ class Parameter(django_filters.Filter):  # type: ignore[misc]
         self.reader, self.narrows = reader, column is not None
 
 
-class Query(django_filters.FilterSet):  # type: ignore[misc]
+class UrlQuery(django_filters.FilterSet):  # type: ignore[misc]
     """Declares a route's parameters. All are optional; one that is not given is left out of the result."""
 
     def __init_subclass__(cls) -> None:

@@ -10,7 +10,7 @@ from uuid import UUID
 from django.db.models import Model, QuerySet, UUIDField
 
 from exchange.api.fields import InputField, Schema, parse_whole, refuse
-from exchange.api.filters import Parameter, Query
+from exchange.api.filters import Parameter, UrlQuery
 from exchange.errors import InvalidInput
 
 M = TypeVar("M", bound=Model)
@@ -51,7 +51,7 @@ class Cursor(InputField):
         return {"type": "string", "description": "The `nextCursor` of the page before."}
 
 
-class PageQuery(Query):
+class PageQuery(UrlQuery):
     cursor = Parameter(Cursor())
     limit = Parameter(Limit())
 

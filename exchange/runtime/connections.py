@@ -22,9 +22,12 @@ def discard_dead_connection() -> None:
 
 
 def lift_session_limits() -> None:
-    """Free this thread's connection of the limits that suit requests, for work that is long by nature."""
+    """Free this thread's connection of the limits that suit requests, for work that is long by nature.
+
+    A host that freezes still lets go in the end, of its locks and of a snapshot that would hold up vacuuming.
+    """
     with connection.cursor() as cursor:
         cursor.execute(
             "SELECT set_config('lock_timeout', '0', false), set_config('enable_seqscan', 'on', false),"
-            " set_config('idle_in_transaction_session_timeout', '0', false)"
+            " set_config('idle_in_transaction_session_timeout', '30min', false)"
         )

@@ -51,6 +51,8 @@ _SESSION_OPTIONS = [
     "tcp_keepalives_idle=5",
     "tcp_keepalives_interval=2",
     "tcp_keepalives_count=5",
+    # Nor one that stops reading a large answer: its session counts as busy, not idle.
+    "tcp_user_timeout=10000",
     # A statement prepared while a table was small would otherwise go on scanning it as it grows.
     "enable_seqscan=off",
     "jit=off",

@@ -25,7 +25,7 @@ from orders.shapes import (
     present_trade,
     seen_from,
 )
-from orders.timeline import Moment
+from orders.timeline import Milestone
 
 
 def present_batch_entry(result: Placement | DomainError, client_order_id: str | None) -> answers.BatchEntry:
@@ -63,19 +63,19 @@ def present_fills(order: Order, trades: Sequence[Trade]) -> answers.FillList:
     return {"orderId": str(order.id), "trades": rows}
 
 
-def present_timeline(order: Order, moments: Sequence[Moment]) -> answers.TimelineShape:
-    return {"orderId": str(order.id), "events": [_present_moment(moment) for moment in moments]}
+def present_timeline(order: Order, milestones: Sequence[Milestone]) -> answers.TimelineShape:
+    return {"orderId": str(order.id), "events": [_present_milestone(milestone) for milestone in milestones]}
 
 
-def _present_moment(moment: Moment) -> answers.MomentShape:
-    trade = moment.trade
+def _present_milestone(milestone: Milestone) -> answers.MomentShape:
+    trade = milestone.trade
     return {
-        "type": moment.type,
-        "at": iso(moment.at),
+        "type": milestone.type,
+        "at": iso(milestone.at),
         "tradeId": str(trade.id) if trade else None,
         "quantity": format_amount(trade.quantity) if trade else None,
         "txHash": trade.tx_hash if trade else None,
-        "reason": moment.reason,
+        "reason": milestone.reason,
     }
 
 

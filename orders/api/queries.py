@@ -3,7 +3,7 @@
 from enum import StrEnum
 
 from exchange.api.fields import Choice, InputField, Schema, Text, Whole
-from exchange.api.filters import Moment, Parameter, Query
+from exchange.api.filters import Moment, Parameter, UrlQuery
 from exchange.api.paging import Limit, PageQuery
 from markets.models import Market
 from markets.selectors import market_named
@@ -56,7 +56,7 @@ class PositionQuery(PageQuery):
     marketId = Parameter(MarketSymbol())
 
 
-class BookQuery(Query):
+class BookQuery(UrlQuery):
     outcome = Parameter(Outcome())
     depth = Parameter(Whole(at_least=1, at_most=1_000_000, help_text="Levels on each side; all by default."))
 
@@ -65,7 +65,7 @@ class TapeQuery(PageQuery):
     outcome = Parameter(Outcome())
 
 
-class CandleQuery(Query):
+class CandleQuery(UrlQuery):
     outcome = Parameter(Outcome())
     interval = Parameter(Choice(Interval, help_text="`1m` by default."))
     vars()["from"] = Parameter(Moment(help_text="Leave out the periods that ended by then."))

@@ -11,10 +11,10 @@ from rest_framework.response import Response
 from exchange import clock
 from exchange.amounts import UNIT, Micros, format_amount
 from exchange.api.fields import parse_choice
-from markets.selectors import public_markets
+from markets.selectors import Token, public_markets
 from orders.clob.base import ClobView, paged, read_list
 from orders.clob.shapes import Shape, client_tick, present_book, present_market
-from orders.clob.tokens import Token, markets_on, tokens_named
+from orders.clob.tokens import markets_on, tokens_named
 from orders.core.terms import Side
 from orders.market_data import OutcomeView, read_book, tape
 from orders.shapes import present_public_trade, seen_from

@@ -9,9 +9,9 @@ from exchange import clock
 from exchange.amounts import UNIT, Micros, format_amount
 from exchange.errors import DomainError
 from markets.models import Market
+from markets.selectors import Token
 from markets.states import DECIDED, MarketStatus
 from orders.clob.submissions import Lifetime
-from orders.clob.tokens import Token
 from orders.core.states import CancelReason, OrderStatus, TradeStatus
 from orders.core.terms import TimeInForce
 from orders.market_data import OutcomeView, read_book

@@ -14,6 +14,7 @@ from exchange.evm import (
     MAX_UINT256,
     ZERO_ADDRESS,
     Address,
+    Domain,
     domain_separator,
     hash_struct,
     normalise_signature,
@@ -23,8 +24,9 @@ from exchange.evm import (
     typed_data_digest,
 )
 from markets.models import Market
+from markets.selectors import Token
 from orders.admission import check_terms
-from orders.clob.tokens import Token, TokenDirectory
+from orders.clob.tokens import TokenDirectory
 from orders.core.terms import Side, SignedOrder, Terms, TimeInForce
 from orders.placing import Submission
 
@@ -162,9 +164,5 @@ def _verify(wallet: Address, token: Token, entry: dict[str, Any]) -> SignedOrder
 
 
 def _separator(market: Market) -> bytes:
-    return domain_separator(
-        name=settings.EXCHANGE_CLOB_DOMAIN_NAME,
-        version="1",
-        chain_id=settings.EXCHANGE_CLOB_CHAIN_ID,
-        contract=settings.EXCHANGE_CLOB_NEG_RISK_EXCHANGE if market.neg_risk else settings.EXCHANGE_CLOB_EXCHANGE,
-    )
+    contract = settings.EXCHANGE_CLOB_NEG_RISK_EXCHANGE if market.neg_risk else settings.EXCHANGE_CLOB_EXCHANGE
+    return domain_separator(Domain(settings.EXCHANGE_CLOB_DOMAIN_NAME, "1", settings.EXCHANGE_CLOB_CHAIN_ID, contract))

@@ -1,22 +1,12 @@
 """The protocol names an outcome by its token, and a market by its condition."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
 
 from exchange.api.fields import parse_text, parse_whole
 from exchange.errors import NotFound, quoted
 from exchange.evm import MAX_UINT256
 from markets.models import Market
-from markets.selectors import outcomes_of
-
-
-class Token(NamedTuple):
-    market: Market
-    outcome: int
-
-    @property
-    def id(self) -> str:
-        return str(self.market.token_ids[self.outcome])
+from markets.selectors import Token, outcomes_of
 
 
 class TokenDirectory:
@@ -30,7 +20,7 @@ class TokenDirectory:
             raise NotFound(
                 "market_not_found", f"No orderbook exists for the token {token_id}. GET /markets lists them."
             )
-        return Token(*self._outcomes[token_id])
+        return self._outcomes[token_id]
 
 
 def tokens_named(values: Iterable[object], name: str = "token_id") -> list[Token]:

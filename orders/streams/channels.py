@@ -6,7 +6,7 @@ from enum import Enum, auto
 from typing import Any, NamedTuple, TypeAlias
 
 from apikeys.models import Scope
-from markets.models import Market
+from markets.selectors import Token
 from orders.core.states import OrderStatus
 from orders.market_data import OutcomeView, book_hash
 from orders.shapes import PublicTradeShape, seen_from
@@ -26,21 +26,7 @@ class Ids(Enum):
     PLATFORM = auto()
 
 
-class Token(NamedTuple):
-    market: Market
-    outcome: int
-
-    @property
-    def id(self) -> str:
-        token_id: str = self.market.token_ids[self.outcome]
-        return token_id
-
-    @property
-    def view(self) -> OutcomeView:
-        return OutcomeView.of(self.market, self.outcome)
-
-
-class Moment(NamedTuple):
+class Update(NamedTuple):
     """An event, with the state that it left."""
 
     entry: Entry
@@ -50,7 +36,7 @@ class Moment(NamedTuple):
 
 Data: TypeAlias = Mapping[str, Any]
 # From an event to a push's data, or to None if this subscriber is not concerned.
-Projection: TypeAlias = Callable[[Moment, Token | None], Data | None]
+Projection: TypeAlias = Callable[[Update, Token | None], Data | None]
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -68,29 +54,29 @@ class Channel:
         return self.ids is Ids.NONE
 
 
-def _whole(moment: Moment, token: Token | None) -> Data:
-    return moment.entry.data
+def _whole(update: Update, token: Token | None) -> Data:
+    return update.entry.data
 
 
-def _order(moment: Moment, token: Token | None) -> Data:
-    order = moment.entry.data["order"]
+def _order(update: Update, token: Token | None) -> Data:
+    order = update.entry.data["order"]
     return {**order, "orderId": order["id"]}
 
 
-def _own_trade(moment: Moment, token: Token | None) -> Data:
-    trade: Data = moment.entry.data["trade"]
+def _own_trade(update: Update, token: Token | None) -> Data:
+    trade: Data = update.entry.data["trade"]
     return trade
 
 
-def _fill(moment: Moment, token: Token | None) -> Data:
-    data = moment.entry.data
+def _fill(update: Update, token: Token | None) -> Data:
+    data = update.entry.data
     return {**data["trade"], "tradeId": data["trade"]["id"], **data["fill"]}
 
 
-def _order_in_amounts(moment: Moment, token: Token | None) -> Data:
+def _order_in_amounts(update: Update, token: Token | None) -> Data:
     """An order as SX Bet reports one, with nothing that names its owner."""
-    order = moment.entry.data["order"]
-    total, settled, pending = moment.entry.data["amounts"]
+    order = update.entry.data["order"]
+    total, settled, pending = update.entry.data["amounts"]
     if order["status"] in (OrderStatus.OPEN, OrderStatus.PARTIAL):
         status = "ACTIVE"
     elif order["status"] == OrderStatus.FILLED and order["pendingQty"] == order["failedQty"] == "0":
@@ -106,32 +92,33 @@ def _order_in_amounts(moment: Moment, token: Token | None) -> Data:
     }
 
 
-def _book_delta(moment: Moment, token: Token | None) -> Data | None:
+def _book_delta(update: Update, token: Token | None) -> Data | None:
     assert token
-    change, view = moment.entry.data.get("level"), token.view
+    change, view = update.entry.data.get("level"), OutcomeView.of(*token)
     if change is None or change["book"] != view.book:
         return None
-    return view.sides([moment.books.level(view.book, change["rank"])])
+    return view.sides([update.books.level(view.book, change["rank"])])
 
 
 def book_snapshot(books: Books, token: Token) -> Data:
-    sides = token.view.sides(books.levels(token.view.book))
+    view = OutcomeView.of(*token)
+    sides = view.sides(books.levels(view.book))
     named = {"marketId": token.market.symbol, "outcome": str(token.outcome), "tokenId": token.id}
     return {**named, **sides, "hash": book_hash(sides)}
 
 
-def _public_trade(moment: Moment, token: Token | None) -> Data | None:
+def _public_trade(update: Update, token: Token | None) -> Data | None:
     assert token
-    trade: PublicTradeShape = moment.entry.data["public"]
+    trade: PublicTradeShape = update.entry.data["public"]
     if token.market.is_binary or trade["outcome"] == str(token.outcome):
         return seen_from(trade, token.outcome, token.id)
     return None
 
 
-def _candle(moment: Moment, token: Token | None) -> Data | None:
+def _candle(update: Update, token: Token | None) -> Data | None:
     assert token
-    key = candle_changed_by(moment.entry, *token)
-    return None if key is None else moment.candles[key]
+    key = candle_changed_by(update.entry, *token)
+    return None if key is None else update.candles[key]
 
 
 def _kinds(names: str) -> frozenset[str]:

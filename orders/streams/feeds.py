@@ -4,9 +4,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from markets.selectors import Token
 from orders.streams.books import Books
 from orders.streams.candles import CandleKey, Candles, candle_changed_by, read_candles
-from orders.streams.channels import TOKEN_OHLC, Channel, Moment, Token
+from orders.streams.channels import TOKEN_OHLC, Channel, Update
 from orders.streams.log import Entry, StreamId
 from orders.streams.threads import DatabaseThreads
 from orders.streams.wire import CloseCode, Wire, encode
@@ -100,13 +101,13 @@ class Feed:
             if not self.stream.of_wallet and "level" in entry.data:
                 self.books.add(**entry.data["level"])
             self.position = entry.seq
-            self._push(Moment(entry, self.books, candles))
+            self._push(Update(entry, self.books, candles))
         self.head = max(self.head, self.position)
 
-    def _push(self, moment: Moment) -> None:
-        seq, kind = moment.entry.seq, moment.entry.kind
+    def _push(self, update: Update) -> None:
+        seq, kind = update.entry.seq, update.entry.kind
         for (channel, token), taps in self._taps.items():
-            if kind in channel.kinds and (data := channel.project(moment, token)) is not None:
+            if kind in channel.kinds and (data := channel.project(update, token)) is not None:
                 frame = encode({"type": channel.push_type or kind, "seq": seq, "data": data})
                 for tap in taps:
                     if seq > tap.after:

@@ -8,8 +8,8 @@ from django.db.models import Q
 
 from exchange.errors import quoted
 from markets.models import PLATFORM_ID, Market
-from markets.selectors import public_markets
-from orders.streams.channels import Ids, Token
+from markets.selectors import Token, public_markets
+from orders.streams.channels import Ids
 from orders.streams.commands import PLATFORM_STATUS, Wish, invalid
 from orders.streams.log import StreamId
 

@@ -2,13 +2,16 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import NamedTuple
 
 from django.db import transaction
-from django.db.models import QuerySet
+from django.db.models import QuerySet, Value
+from django.db.models.functions import Upper
 
 from exchange.amounts import MAX_AMOUNT, Micros, format_amount
 from exchange.deployment import current_deployment
 from exchange.errors import Conflict, InvalidInput
+from exchange.rows import lock_name
 from ledger.accounts import OUTSIDE, USDC, Cause, CauseKind, available
 from ledger.journal import Journal, open_journal
 from ledger.models import Wallet
@@ -16,22 +19,33 @@ from ledger.wallets import check_may_commit_funds
 from markets.drafts import check_text
 from settlement.funds.booking import confirm, fail, finishing
 from settlement.models import Adjustment, OperationKind, VaultOperation
-from settlement.models.funds import UNFINISHED
+from settlement.models.funds import REFERENCE_IN_CAPITALS, UNFINISHED
 from settlement.vaults.crediting import MAX_BALANCE
 
 MAX_REFERENCE, MAX_REASON = 128, 500
 
 
-def credit_wallet(*, wallet: Wallet, amount: Micros, reason: str, reference: str) -> Adjustment:
-    """Add USDC. `reference` names the payment: given again on the same terms, it changes nothing."""
+class Booked(NamedTuple):
+    adjustment: Adjustment
+    # The same payment was booked before, and nothing has changed now.
+    replayed: bool
+
+
+def credit_wallet(*, wallet: Wallet, amount: Micros, reason: str, reference: str) -> Booked:
+    """Add USDC. `reference` names the payment, in any case: given again on the same terms, it changes nothing."""
     _check_amount(amount)
     return _adjust(wallet, amount, reason.strip(), reference.strip())
 
 
-def debit_wallet(*, wallet: Wallet, amount: Micros, reason: str, reference: str) -> Adjustment:
+def debit_wallet(*, wallet: Wallet, amount: Micros, reason: str, reference: str) -> Booked:
     """Take available USDC, once for each `reference`."""
     _check_amount(amount)
     return _adjust(wallet, -amount, reason.strip(), reference.strip())
+
+
+def already_booked(adjustment: Adjustment) -> Conflict:
+    booked = f"{format_amount(adjustment.amount)} USDC to {adjustment.wallet}"
+    return Conflict("duplicate_operation", f"That reference is booked already: {booked}.", {"field": "reference"})
 
 
 def pending_withdrawals() -> QuerySet[VaultOperation]:
@@ -76,29 +90,31 @@ def _deciding(withdrawal: VaultOperation, *, also_lock: Wallet | None) -> Iterat
         yield journal, found[0]
 
 
-def _adjust(wallet: Wallet, amount: Micros, reason: str, reference: str) -> Adjustment:
+def _adjust(wallet: Wallet, amount: Micros, reason: str, reference: str) -> Booked:
     _check_ledger_mode()
     check_text(reason, "reason", longest=MAX_REASON)
     check_text(reference, "reference", longest=MAX_REFERENCE)
     if wallet.is_fee_account:
         raise InvalidInput("validation_failed", f"{wallet} is a market's fee account. Adjust the house's wallet.")
     with transaction.atomic(), open_journal([wallet.pk]) as journal:
-        terms = {"wallet": wallet, "amount": amount, "reason": reason, "created_at": journal.changes.now}
-        adjustment, is_new = Adjustment.objects.get_or_create(reference=reference, defaults=terms)
-        if (adjustment.wallet_id, adjustment.amount) != (wallet.pk, amount):
-            raise Conflict(
-                "duplicate_operation",
-                f"That reference already stands for {format_amount(adjustment.amount)} USDC to {adjustment.wallet}.",
-                {"field": "reference"},
-            )
+        # The wallet's lock would not stop a colleague who books the same payment to another wallet.
+        lock_name("adjustment", reference.upper())
+        alike = Adjustment.objects.alias(key=REFERENCE_IN_CAPITALS).filter(key=Upper(Value(reference)))
+        if earlier := alike.order_by("created_at").first():
+            if (earlier.wallet_id, earlier.amount) != (wallet.pk, amount):
+                raise already_booked(earlier)
+            return Booked(earlier, replayed=True)
+        adjustment = Adjustment.objects.create(
+            reference=reference, wallet=wallet, amount=amount, reason=reason, created_at=journal.changes.now
+        )
         cause = Cause(CauseKind.ADJUSTMENT, reference, "ops")
-        if is_new and amount > 0:
+        if amount > 0:
             _take_in(journal, cause, wallet, amount)
-        elif is_new:
-            if shortfall := journal.shortfall(wallet.pk, USDC, -amount):
-                raise shortfall
+        elif shortfall := journal.shortfall(wallet.pk, USDC, -amount):
+            raise shortfall
+        else:
             journal.transfer(cause, USDC, -amount, available(wallet.pk), OUTSIDE)
-    return adjustment
+    return Booked(adjustment, replayed=False)
 
 
 def _take_in(journal: Journal, cause: Cause, wallet: Wallet, amount: Micros) -> None:

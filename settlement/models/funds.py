@@ -1,13 +1,15 @@
 from enum import StrEnum
 
 from django.db import models
-from django.db.models import Q
+from django.db.models import Func, Q
 
 from exchange.columns import choices_of
 from ledger.models import Wallet
 from markets.models import Market
 
 UNFINISHED = Q(finished_at__isnull=True)
+# The column's own collation knows only ASCII's capitals.
+REFERENCE_IN_CAPITALS = Func("reference", template='upper(%(expressions)s COLLATE "default")')
 
 
 class OperationKind(StrEnum):
@@ -93,6 +95,9 @@ class Adjustment(models.Model):
     amount = models.BigIntegerField(help_text="Below zero for a debit.")
     reason = models.CharField()
     created_at = models.DateTimeField()
+
+    class Meta:
+        indexes = [models.Index(REFERENCE_IN_CAPITALS, name="adjustment_in_any_case")]
 
     def __str__(self) -> str:
         return self.reference

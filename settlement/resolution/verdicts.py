@@ -48,7 +48,7 @@ class RedemptionBookkeeper(Bookkeeper[Redeemed]):
                     and position not in payouts
                     and journal.balance(*position).available >= event.shares
                 ):
-                    condition_id = outcomes[token][0].condition_id
+                    condition_id = outcomes[token].market.condition_id
                     payouts[position] = Payout(event.reference, condition_id, *position, event.shares, event.payout)
                 else:
                     unexpected.append(event)

@@ -16,6 +16,7 @@ from exchange import clock
 from exchange.errors import Conflict, InvalidInput
 from orders.models import IN_FLIGHT, Trade
 from settlement.chain.fees import GWEI, Fees, outbid
+from settlement.contracts.reasons import explain
 from settlement.models import Alarm, AlarmCode, Attempt, Cursor, OperatorTransaction, TransactionStatus
 from settlement.models.transactions import OPEN_STATUSES
 from settlement.sender.broadcasting import Answer, classify, fee_cap
@@ -52,7 +53,7 @@ def diagnose(trade: Trade) -> Diagnosis:
     batch = _carrier(trade)
     attempts = list(batch.attempts.order_by("id")) if batch else []
     actions = [Action.REBROADCAST, Action.RAISE_FEE] if batch and _is_unmined(batch) else []
-    if trade.finished_at is None and str(trade.id) not in FAIL_TRADE.under_way():
+    if trade.finished_at is None and not _has_other_operator(batch) and str(trade.id) not in FAIL_TRADE.under_way():
         actions.append(Action.ABANDON)
     reason, advice = _explain(trade, batch, attempts)
     return Diagnosis(trade, clock.now() - trade.created_at, batch, attempts, reason, advice, tuple(actions))
@@ -94,6 +95,11 @@ def _carrier(trade: Trade) -> OperatorTransaction | None:
     return unfinished.filter(kind__in=(MATCH_ORDERS.name, FAIL_TRADE.name)).order_by("id").last()
 
 
+def _has_other_operator(batch: OperatorTransaction | None) -> bool:
+    """The contract would then refuse to fail a trade, too."""
+    return batch is not None and batch.problem == explain("NotOperator")
+
+
 def _is_unmined(batch: OperatorTransaction) -> bool:
     return batch.status == TransactionStatus.SENT and batch.block_number is None
 
@@ -112,7 +118,8 @@ def _explain(trade: Trade, batch: OperatorTransaction | None, attempts: list[Att
         return alarm.message, "Deal with that; the trade then goes on by itself."
     if batch is None or batch.status == TransactionStatus.QUEUED:
         if batch and batch.problem:
-            return batch.problem, "Have that put right, or abandon the trade."
+            way_out = "" if _has_other_operator(batch) else ", or abandon the trade"
+            return batch.problem, f"Have that put right{way_out}."
         return (
             "It waits behind other transactions, or no worker runs.",
             "Look at the oldest stuck trade, and /health.",

@@ -21,7 +21,7 @@ class Locks:
 
 
 class Bookkeeper(Generic[Booked]):
-    """Books some types of event. Each type has one bookkeeper, and `settlement.plugins` lists them all.
+    """Booking some types of event. Each type has one bookkeeper, and `settlement.plugins` lists them all.
 
     After a deep reorg is recovered from, an event can come a second time, or contradict an earlier one.
     `book` passes over those. It must not raise for anything that the chain can say, or the watcher stops.
@@ -38,7 +38,7 @@ class Bookkeeper(Generic[Booked]):
         raise NotImplementedError
 
 
-class Books:
+class Booking:
     """The events of one stretch, each with its bookkeeper."""
 
     def __init__(self, events: Iterable[ChainEvent], bookkeepers: Iterable[Bookkeeper[Any]]) -> None:

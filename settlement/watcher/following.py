@@ -16,7 +16,7 @@ from settlement.alarms import clear_alarms
 from settlement.chain.node import Header, Node, current_node
 from settlement.models import AlarmCode, Cursor, SeenBlock
 from settlement.vaults.sifting import sift
-from settlement.watcher.bookkeeping import Bookkeeper, Books
+from settlement.watcher.bookkeeping import Booking, Bookkeeper
 from settlement.watcher.halting import halt
 from settlement.watcher.reading import Forked, Reader, Stretch
 
@@ -102,7 +102,7 @@ class Watcher:
 
 
 def _book(cursor: Cursor, stretch: Stretch, bookkeepers: Sequence[Bookkeeper[Any]]) -> None:
-    books, last = Books(sift(stretch.events), bookkeepers), stretch.headers[-1]
+    booking, last = Booking(sift(stretch.events), bookkeepers), stretch.headers[-1]
     with transaction.atomic():
         # Whoever moves the cursor books the stretch, even if two workers both think it is their turn.
         unmoved = Cursor.objects.filter(number=cursor.number, hash=cursor.hash)
@@ -111,7 +111,7 @@ def _book(cursor: Cursor, stretch: Stretch, bookkeepers: Sequence[Bookkeeper[Any
         SeenBlock.objects.bulk_create(SeenBlock(number=h.number, hash=h.hash) for h in stretch.headers)
         if last.number // 1000 > cursor.number // 1000:
             SeenBlock.objects.filter(number__lt=last.number - KEPT_HASHES).delete()
-        books.write()
+        booking.write()
 
 
 def current_watcher() -> Watcher:

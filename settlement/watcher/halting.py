@@ -25,6 +25,16 @@ def resume() -> None:
     clear_alarms(AlarmCode.CHAIN_DIVERGED)
 
 
+@transaction.atomic
+def switch_trading_mode(*, mode: TradingMode) -> None:
+    """As ops may: not during a halt."""
+    set_trading_mode(mode=mode)
+    # Asked under the mode's lock, so a halt is either seen here or overrides this afterwards.
+    if is_halted():
+        message = "The exchange is halted, as the chain has diverged. Only `exchange recover_chain` ends that."
+        raise Conflict("trading_restricted", message)
+
+
 def is_halted() -> bool:
     return Cursor.objects.exclude(halted="").exists()
 

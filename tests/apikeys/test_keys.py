@@ -7,7 +7,8 @@ from apikeys import credentials, keys
 from apikeys.models import ApiKey, Partner
 from exchange import clock
 from exchange.errors import DomainError
-from ledger.wallets import set_kyc
+from ledger.models import Wallet
+from ledger.wallets import set_kyc, wallet_at
 from orders.market_control import set_banned
 from tests.support.api import call, new_key, verdict
 from tests.support.trading import YES
@@ -76,6 +77,15 @@ def test_a_multi_wallet_key_acts_as_the_wallet_that_it_names_in_any_case():
     assert verdict(read_with(key)) == "401 api_key_user_wallet_required"
     for named in (WALLET[:-1], WALLET[2:], WALLET + "0", "0x" + "zz" * 20, "fees:RAIN", f"{WALLET},{OTHER}"):
         assert verdict(read_with(key, named)) == "401 api_key_user_wallet_invalid"
+
+
+def test_a_vault_is_not_taken_for_its_owner():
+    vault = wallet_at(WALLET).vault
+
+    assert verdict(read_with(new_key("broker"), vault)) == "401 api_key_user_wallet_invalid"
+    with pytest.raises(DomainError, match=f"the vault of {WALLET}"):
+        keys.issue_key(partner=keys.partner_named("broker"), wallet=vault)
+    assert not Wallet.objects.filter(address=vault).exists()
 
 
 def test_a_missing_scope_is_named_and_can_be_added():

@@ -8,7 +8,7 @@ from eth_account.messages import encode_typed_data
 from eth_keys.constants import SECPK1_N
 
 from exchange.errors import InvalidInput
-from exchange.evm import domain_separator, parse_address, recover_signer, typed_data_digest
+from exchange.evm import Domain, domain_separator, parse_address, recover_signer, typed_data_digest
 
 CONTRACT = "0x" + "c0" * 20
 
@@ -53,7 +53,7 @@ def test_the_typed_data_digest_is_the_one_that_wallets_sign():
     domain = {"name": "Börse", "version": "1", "chainId": 31337, "verifyingContract": CONTRACT}
     message = encode_typed_data(domain, {"Note": [{"name": "n", "type": "uint256"}]}, {"n": 7})
 
-    separator = domain_separator(name="Börse", version="1", chain_id=31337, contract=CONTRACT)
+    separator = domain_separator(Domain("Börse", "1", 31337, CONTRACT))
 
     assert typed_data_digest(separator, message.body) == Account.create().sign_message(message).message_hash
 

@@ -1,9 +1,9 @@
 import pytest
 from django.db import DataError, IntegrityError, OperationalError, connection, transaction
 
-from exchange.chores import each_apart
 from exchange.statements import Query, Statement, run_together
 from markets.models import Platform
+from tests.support.services import wait_until
 
 ECHO = Statement("SELECT %(texts)s::text[], %(number)s::int + %(number)s::int")
 
@@ -43,13 +43,6 @@ def test_a_lost_connection_is_an_operational_error_and_the_next_one_prepares_afr
     assert ECHO.run({"texts": [], "number": 1}) == [([], 2)]
 
 
-def test_one_failing_chore_stops_no_other():
-    done = []
-    with pytest.raises(ZeroDivisionError):
-        each_apart(lambda number: done.append(6 // number), [1, 0, 2])
-    assert done == [6, 3]
-
-
 def query(sql):
     return Query(Statement(sql), {}, list)
 
@@ -66,13 +59,31 @@ def test_queries_that_travel_together_run_in_turn_and_each_gets_its_own_rows(db)
     assert not Platform.objects.exists()
 
 
-def test_arguments_larger_than_the_sockets_buffer_get_through_while_answers_come_back(db):
-    texts = ["x" * 8_000_000]
-    echoes = [Query(ECHO, {"texts": texts, "number": number}, list) for number in range(3)]
+def test_large_queries_are_sent_one_by_one_so_that_the_idle_timeout_runs_between_them(db):
+    def transactions_for(size):
+        # Outside a transaction, a pipeline is one of its own.
+        asking = Statement("SELECT pg_current_xact_id()::text, length(%(text)s)")
+        queries = [Query(asking, {"text": "x" * size}, list) for _ in range(2)]
+        run_together(*queries)
+        assert [each.rows[0][1] for each in queries] == [size, size]
+        return len({each.rows[0][0] for each in queries})
 
-    run_together(*echoes)
+    assert transactions_for(1_000) == 1
+    assert transactions_for(1_000_000) == 2
 
-    assert [echo.rows == [(texts, 2 * number)] for number, echo in enumerate(echoes)] == [True] * 3
+
+def test_a_host_that_stops_reading_a_large_answer_loses_its_locks(db):
+    frozen = connection.copy()
+    frozen.ensure_connection()
+    libpq = frozen.connection.pgconn
+    assert frozen.connection.execute("SHOW tcp_user_timeout").fetchone() == ("10000",)
+    frozen.connection.execute("SET tcp_user_timeout = 1000")
+    frozen.connection.execute("SELECT pg_advisory_lock(7)")
+
+    libpq.send_query(b"SELECT repeat('x', 50000000)")
+
+    wait_until(lambda: query("SELECT pg_try_advisory_xact_lock(7)").rows == [(True,)])
+    libpq.finish()
 
 
 def test_a_failing_query_stops_those_behind_it_and_leaves_the_connection_usable(db):

@@ -9,6 +9,7 @@ from exchange.errors import Conflict, DomainError, Forbidden
 from ledger.models import Wallet
 from settlement.funds.cashier import approve_withdrawal, credit_wallet, debit_wallet, reject_withdrawal
 from settlement.models import Adjustment, VaultOperation
+from settlement.monitoring import oldest_operation
 from tests.support.trading import micros
 
 
@@ -22,6 +23,12 @@ def test_a_reference_is_booked_once(alice):
         credit_wallet(wallet=alice.wallet, amount=micros("25"), reason="Wire", reference=reference)
         debit_wallet(wallet=alice.wallet, amount=micros("120"), reason="Chargeback", reference="case 4")
     assert alice.cash == ("5", "0")
+
+
+def test_a_reference_is_the_same_payment_in_any_case(alice):
+    for reference in ("überweisung w-1", "überweisung w-1", "ÜBERWEISUNG W-1"):
+        booked = credit_wallet(wallet=alice.wallet, amount=micros("25"), reason="Wire", reference=reference)
+    assert (booked.replayed, alice.cash) == (True, ("125", "0"))
 
 
 def test_an_adjustment_that_is_refused_leaves_no_trace(alice):
@@ -38,6 +45,14 @@ def test_an_adjustment_that_is_refused_leaves_no_trace(alice):
             adjust(**terms | change)
         assert refusal.value.code == code
     assert (alice.cash, Adjustment.objects.count()) == (("40", "60"), 1)
+
+
+def test_the_metrics_show_how_long_a_withdrawal_has_waited(alice, wait):
+    alice.withdraw("60")
+    wait(7200)
+    assert oldest_operation() == 7200
+    approve_withdrawal(withdrawal=VaultOperation.objects.get())
+    assert oldest_operation() == 0
 
 
 def test_a_rejection_returns_the_hold_and_tells_the_wallet_why(alice):

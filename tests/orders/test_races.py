@@ -9,6 +9,7 @@ import pytest
 from django.db import connection, transaction
 
 from apikeys.keys import issue_key, partner_named, set_rate_multiplier
+from exchange import clock
 from markets.lifecycle import update_market
 from markets.selectors import lock_markets
 from orders.cancelling import cancel_all
@@ -17,7 +18,7 @@ from orders.market_control import resolve_market, set_banned
 from orders.models import LIVE, Order, Trade
 from orders.placing import place_orders
 from orders.sweeping import release_delayed_orders
-from tests.orders.answers import refusal, state
+from tests.orders.answers import fills, refusal, state
 from tests.orders.direct import actor_of, fail, settle, settle_everything, submission_of
 from tests.support.services import wait_until
 from tests.support.trading import NO, YES, Trader, audit_problems, list_market, micros
@@ -209,3 +210,16 @@ def test_a_ban_catches_an_order_placed_elsewhere_while_it_waited(market, alice, 
     ban.result()
 
     assert (Order.objects.filter(LIVE).count(), alice.cash) == (0, ("1000", "0"))
+
+
+def test_a_maker_that_expires_while_its_taker_waits_for_the_market_is_passed_over(market, alice, bob, threads, wait):
+    alice.buy(NO, "10", at="0.6", expiry=int(clock.now().timestamp()) + 60)
+    alice.buy(NO, "10", at="0.5")
+
+    with transaction.atomic():
+        lock_markets([market.pk])
+        taking = threads.submit(bob.buy, YES, "10", at="0.5")
+        wait_until(someone_waits_for_a_lock)
+        wait(60)
+
+    assert fills(taking.result()) == [("10", "0.5")]

@@ -230,7 +230,10 @@ def test_a_cause_common_to_all_trades_fails_none_and_alerts_ops(chain, table, st
         table.trade()
         chain.turn()
     assert (table.statuses(), chain.alarms()) == (["matched"] * 4, {"calls_refused"})
-    assert stuck.diagnose(trade).reason.startswith(reason)
+    diagnosis = stuck.diagnose(trade)
+    assert diagnosis.reason.startswith(reason)
+    # Only its operator can have the contract fail a trade.
+    assert (stuck.Action.ABANDON in diagnosis.actions, "abandon" in diagnosis.advice) == (reason == "Paused",) * 2
     call_command("contract_admin", *resume)
     chain.settle()
     table.assert_settled(4)

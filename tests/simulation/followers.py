@@ -4,9 +4,10 @@ import asyncio
 import json
 
 from markets.models import Market
+from markets.selectors import Token
 from markets.states import MarketStatus
 from orders.streams.books import read_present
-from orders.streams.channels import CHANNELS, TOKEN_BOOK, Token
+from orders.streams.channels import CHANNELS, TOKEN_BOOK
 from orders.streams.feeds import Feed, Tap, Topic
 from orders.streams.log import StreamId, read_after
 from tests.streams.mirror import BooksCopy, WalletCopy

@@ -6,7 +6,7 @@ from coincurve import PrivateKey
 from eth_hash.auto import keccak
 
 from exchange.deployment import current_deployment
-from exchange.evm import ZERO_ADDRESS, domain_separator, hash_struct, to_hex, typed_data_digest, word
+from exchange.evm import ZERO_ADDRESS, Domain, domain_separator, hash_struct, to_hex, typed_data_digest, word
 from orders.core.terms import Side, signed_amounts
 from settlement.funds.requesting import Consent
 
@@ -45,8 +45,6 @@ class Signer:
         return Consent(amount, salt, deadline, signature)
 
     def _sign(self, domain, contract, struct, values):
-        separator = domain_separator(
-            name=domain, version="1", chain_id=current_deployment().chain_id, contract=contract
-        )
+        separator = domain_separator(Domain(domain, "1", current_deployment().chain_id, contract))
         digest = typed_data_digest(separator, hash_struct(keccak(struct.encode()), values))
         return to_hex(self._key.sign_recoverable(digest, hasher=None))

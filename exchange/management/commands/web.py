@@ -63,8 +63,6 @@ def _load_before_forking() -> None:
     autodiscover_modules("monitoring")
     connections.close_all()
     gc.freeze()
-    # A request makes thousands of objects, which are freed by their counts. Looking for cycles can wait.
-    gc.set_threshold(20_000)
 
 
 def _load_in_worker(target: str) -> Any:
