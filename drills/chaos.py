@@ -22,6 +22,8 @@ from tests.support.processes import LiveExchange
 from tests.support.services import wait_until
 
 CHILDREN = ("web", "web's child", "ws", "worker", "redis", "postgres", "postgres's child")
+# The logs are searched for secrets afterwards, so they say all that they can.
+TALKATIVE = {"EXCHANGE_LOG_LEVEL": "DEBUG", "EXCHANGE_LOG_REQUESTS": "1"}
 OUTAGES = {
     "RPC drops connections": lambda proxy: proxy.fail("*"),
     "RPC answers 503": lambda proxy: proxy.fail("*", 503),
@@ -75,7 +77,7 @@ def play_round(live, proxy, crowd, victims, outage, chance):
 def drill(options, folder):
     chance, killed, outages, recoveries = random.Random(options.seed), Counter(), 0, []
     with outside_chain(folder) as (anvil, variables), FaultyProxy(anvil.url) as proxy:
-        live = LiveExchange(folder, "--faucet", **variables, EXCHANGE_RPC_URL=proxy.url)
+        live = LiveExchange(folder, "--faucet", **variables, **TALKATIVE, EXCHANGE_RPC_URL=proxy.url)
         # The first start creates the database, and ends for want of contracts.
         live.execute(*live.up_arguments)
         live.run(*DEPLOY)

@@ -76,6 +76,7 @@ class Crowd:
 
     def __init__(self, url, key, *, seed, size=8, pause=0.4, verify=True):
         self.traders = [Trader(url, key, seed=f"{seed}/{number}", verify=verify) for number in range(size)]
+        self.key = key
         self._pause = pause
         self._pool = ThreadPoolExecutor(2 * size)
         self._enough_trading, self._enough_listening = threading.Event(), threading.Event()

@@ -5,12 +5,13 @@ from contextlib import suppress
 from uuid import UUID
 
 import psycopg
-from eth_hash.auto import keccak
 from psycopg.rows import namedtuple_row
 
 from drills.crowd import PATIENCE_SECONDS
 from drills.frame import say
+from drills.leaks import check_logs
 from exchange.amounts import UNIT
+from exchange.evm import keccak
 from exchange.runtime.anvil import call_anvil
 from tests.support.services import wait_until
 
@@ -39,6 +40,7 @@ def reckon(crowd, live, *, database_url, chain_port):
         *_check_trades(trades, _verdicts_on_chain(chain_port)),
         *(problem for trader in crowd.traders for problem in _check_stream(trader, ends[trader.client.wallet], trades)),
         *(f"A trader got {t.statuses[500]} answers of 500." for t in crowd.traders if t.statuses[500]),
+        *check_logs(live, api_key=crowd.key, signatures=[order.signature for order in orders.values()]),
         *([f"audit: {audit.stdout}{audit.stderr}"] if audit.returncode else []),
     ]
 

@@ -1,5 +1,6 @@
 """Real services for every test. Each `tests/support/*_fixtures.py` adds its own fixtures."""
 
+import logging
 import os
 from contextlib import ExitStack
 from pathlib import Path
@@ -34,6 +35,8 @@ def services(django_db_blocker):
         with django_db_blocker.unblock():
             stack.enter_context(_services.running())
         yield _services
+        # The thread that publishes metrics outlives Valkey.
+        logging.getLogger("exchange.redis_link").disabled = True
 
 
 @pytest.fixture

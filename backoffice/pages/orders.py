@@ -109,8 +109,8 @@ class CancelOrder(Action[Order]):
         return Done(f"Cancelled order {self.subject}.")
 
 
-def _steps(moments: list[Milestone]) -> Iterator[Step]:
-    for step in moments:
+def _steps(milestones: list[Milestone]) -> Iterator[Step]:
+    for step in milestones:
         text, tone = _STEPS[step.type]
         if trade := step.trade:
             note = explain_failure(step.reason) or f"{shares(trade.quantity).shown} shares"
@@ -143,15 +143,15 @@ def order_page(request: HttpRequest, pk: UUID) -> HttpResponse:
         "Hash": code(order.hash),
         "Signature": code(order.signature),
     }
-    moments = timeline_of(order)
-    title = "Timeline" if len(moments) <= _SHOWN_STEPS else f"The last {_SHOWN_STEPS} of {len(moments):,} steps"
+    milestones = timeline_of(order)
+    title = "Timeline" if len(milestones) <= _SHOWN_STEPS else f"The last {_SHOWN_STEPS} of {len(milestones):,} steps"
     return Page(
         f"{side_of(order).text}: {shares(order.quantity).shown} at {price(order.price).shown}",
         order.market.title,
         parent=Orders.button(),
         badges=[badge(order.status)],
         buttons=offer(request, order, CancelOrder),
-        main=[timeline(title, _steps(moments[-_SHOWN_STEPS:])), facts("Signed as", names), history_of(order)],
+        main=[timeline(title, _steps(milestones[-_SHOWN_STEPS:])), facts("Signed as", names), history_of(order)],
         side=[facts("Terms", terms), facts("Shares", progress)],
     ).render(request)
 

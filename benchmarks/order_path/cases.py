@@ -6,6 +6,8 @@ import time
 from dataclasses import dataclass
 from itertools import pairwise
 
+import psutil
+
 from benchmarks.order_path.ageing import add_ended_orders, settle_down
 from benchmarks.order_path.load import Outcome
 from benchmarks.order_path.rig import CONNECTIONS
@@ -39,10 +41,13 @@ class Run:
 
 def _run(rig, lanes, orders):
     before = rig.cpu_seconds()
+    psutil.cpu_times_percent()
     outcome = rig.drive(lanes)
     costs = ", ".join(f"{role} {s / orders * 1000:.2f}" for role, s in (rig.cpu_seconds() - before).most_common(5))
-    rate = orders / outcome.seconds
-    print(f"  {rate:5.0f} orders/s, {outcome.takers / orders:.0%} taking; CPU ms for each: {costs}", flush=True)
+    rate, cores = orders / outcome.seconds, psutil.cpu_times_percent()
+    # What the host of a virtual machine takes slows TPC-B more than it slows orders, which flatters the ratio.
+    machine = f"{cores.idle:.0f}% idle, {getattr(cores, 'steal', 0):.0f}% stolen"
+    print(f"  {rate:5.0f} orders/s, {outcome.takers / orders:.0%} taking, {machine}; CPU ms each: {costs}", flush=True)
     return Run(rate, outcome)
 
 
@@ -162,6 +167,9 @@ def aged(rig, ended=1_000_000, resting=100_000):
     add_ended_orders(rig, ended)
     settle_down(rig)
     old = measure()
+    started = time.monotonic()
+    rig.live.run("audit")
+    print(f"  An audit of it all took {time.monotonic() - started:.0f} s.", flush=True)
     share = old.rate / fresh.rate
     result = f"{old.rate:,.0f}/s = {share:.0%} of fresh (TPC-B {old.baseline / fresh.baseline:.0%})"
     yield Row("A million ended, 100,000 resting", result, ">= 85%", share >= 0.85, old.outcome)
