@@ -24,6 +24,11 @@ class Changes:
         self._changed: dict[type[Model], set[str]] = defaultdict(set)
         self._appended: dict[Write, list[Record]] = defaultdict(list)
         self._streams: set[str] = set()
+        self._commits = False
+
+    def commit_when_written(self) -> None:
+        """For a caller whose atomic block does nothing after `write`. It spares a round trip under the locks."""
+        self._commits = len(connection.atomic_blocks) == 1
 
     def insert(self, row: Model) -> None:
         """The row is stored as it stands when `write` is called."""
@@ -61,7 +66,7 @@ class Changes:
         for row in self._rows.values():
             write = Write(type(row)) if row._state.adding else updates[type(row)]
             writes[write].append(write.record(row))
-        write_all(writes)
+        write_all(writes, commit=self._commits)
         if self._streams:
             transaction.on_commit(partial(wake_readers, self._streams))
 

@@ -15,12 +15,14 @@ from django.db import DEFAULT_DB_ALIAS, connection, transaction
 from django.db.models import BooleanField, Expression, F, Func, Model, QuerySet
 from django.db.models.base import ModelState
 
-from exchange.statements import Argument, Query, Records, Statement
+from exchange.statements import Argument, Query, Records, Statement, run_together
 
 M = TypeVar("M", bound=Model)
 
 # A row's values by column.
 Record = Mapping[str, Any]
+
+_COMMIT = Statement("COMMIT")
 
 
 @dataclass(frozen=True)
@@ -130,19 +132,22 @@ class Write(NamedTuple):
         return {name: values[name] for name in _written_columns(self)}
 
 
-def write_all(writes: Mapping[Write, Sequence[Record]]) -> None:
-    """Insert and update any number of rows, in any number of tables, with one statement."""
+def write_all(writes: Mapping[Write, Sequence[Record]], *, commit: bool = False) -> None:
+    """Insert and update any number of rows, in any number of tables, with one statement.
+
+    With `commit`, the transaction ends in the same round trip, and Django then finds nothing left to commit.
+    """
     if writes:
         parts = tuple(sorted(writes, key=lambda write: (write.model.__name__, write.changed)))
-        _statement(parts).run({f"rows_{number}": orjson.dumps(writes[part]) for number, part in enumerate(parts)})
+        rows = {f"rows_{number}": orjson.dumps(writes[part]) for number, part in enumerate(parts)}
+        run_together(Query(_statement(parts), rows, list), *([Query(_COMMIT, {}, list)] if commit else []))
 
 
 @cache
 def _written_columns(write: Write) -> tuple[str, ...]:
-    if write.changed:
-        return ("id", *write.changed)
     serial = write.model._meta.auto_field
-    return tuple(name for name in columns_of(write.model) if serial is None or name != serial.attname)
+    names = columns_of(write.model)
+    return names if write.changed or serial is None else tuple(n for n in names if n != serial.attname)
 
 
 @cache
@@ -150,14 +155,13 @@ def _statement(parts: tuple[Write, ...]) -> Statement:
     steps = []
     for number, part in enumerate(parts):
         table = part.model._meta.db_table
+        names = ", ".join(f'"{name}"' for name in _written_columns(part))
         rows = f"json_populate_recordset(NULL::{table}, %(rows_{number})s)"
+        step = f"INSERT INTO {table} ({names}) SELECT {names} FROM {rows}"
         if part.changed:
-            values = ", ".join(f'"{name}" = new."{name}"' for name in part.changed)
-            # With a plain `=`, a plan made while the table was small could read all of it into a hash or a merge.
-            step = f"UPDATE {table} SET {values} FROM {rows} new WHERE {table}.id = ANY(ARRAY[new.id])"
-        else:
-            names = ", ".join(f'"{name}"' for name in _written_columns(part))
-            step = f"INSERT INTO {table} ({names}) SELECT {names} FROM {rows}"
+            # An upsert finds each row by its key. An UPDATE's plan depends on statistics, and one that was made
+            # while the table was small may search another index that ends in the id, twenty times more slowly.
+            step += " ON CONFLICT (id) DO UPDATE SET " + ", ".join(f'"{n}" = excluded."{n}"' for n in part.changed)
         steps.append(f"step_{number} AS ({step})")
     return Statement(f"WITH {', '.join(steps)} SELECT WHERE false")
 

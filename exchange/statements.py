@@ -25,9 +25,9 @@ Argument: TypeAlias = int | str | UUID | bytes | list[int] | list[str] | list[UU
 Records: TypeAlias = list[tuple[Any, ...]]
 Row = TypeVar("Row")
 
-# Up to this size a pipeline leaves in one piece. A host that froze halfway through a larger one would keep its locks,
-# as no timeout of PostgreSQL's runs between a pipeline's statements. Larger queries are sent one by one.
-MAX_PIPELINE_BYTES = 6_000
+# Up to this size, what follows a pipeline's first statement leaves in one piece. A host that froze halfway through
+# more would keep its locks, as no timeout of PostgreSQL's runs between the statements. Larger ones go one by one.
+MAX_FOLLOWING_BYTES = 6_000
 
 _PLACEHOLDER = re.compile(r"%\((\w+)\)s")
 # For each connection, the statements that it has prepared and the readers of their columns.
@@ -106,8 +106,8 @@ def _execute(
         calls.append(_Call(statement.name, [_encode(arguments[name]) for name in statement.parameters]))
     # As psycopg does, open Django's transaction with its first statement.
     begins = not connection.autocommit and libpq.transaction_status == TransactionStatus.IDLE
-    size = sum(len(value) for call in calls for value in call.values)
-    if len(calls) + begins > 1 and size <= MAX_PIPELINE_BYTES:
+    followers = calls if begins else calls[1:]
+    if followers and sum(len(value) for call in followers for value in call.values) <= MAX_FOLLOWING_BYTES:
         try:
             answers = _run_pipeline(libpq, calls, begins=begins)
         except BaseException:

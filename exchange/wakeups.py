@@ -19,4 +19,4 @@ def market_stream(market_id: int) -> str:
 
 
 def wake_readers(streams: Iterable[str]) -> None:
-    try_redis("PUBLISH", WAKEUP_CHANNEL, " ".join(streams))
+    try_redis("PUBLISH", WAKEUP_CHANNEL, " ".join(streams), wait=False)

@@ -16,7 +16,7 @@ from markets.states import MarketStatus, TradingMode
 _PLATFORM_COLUMNS = {
     "trading_mode": Coalesce(Subquery(Platform.objects.values("trading_mode")), Value(TradingMode.NORMAL.value))
 }
-_BY_SYMBOL = Prepared(lambda: Market.objects.alias(key=Upper("symbol")).filter(among("key", "symbols")))
+_BY_SYMBOL = Prepared(lambda: Market.objects.alias(key=Upper("symbol")).filter(key=Param("symbol")))
 _BY_TOKEN = Prepared(lambda: Market.objects.filter(token_ids__overlap=Param("tokens")))
 _LOCK = Prepared(
     lambda: (
@@ -39,24 +39,11 @@ class Token(NamedTuple):
         return self.market.token_ids[self.outcome]
 
 
-class MarketDirectory:
-    """The markets that some symbols name, in any case, read with one query."""
-
-    def __init__(self, symbols: Iterable[str]) -> None:
-        keys = list({symbol.strip().upper() for symbol in symbols if symbol.isprintable()})
-        self._markets = {market.symbol.upper(): market for market in _BY_SYMBOL(symbols=keys)}
-
-    def __getitem__(self, symbol: str) -> Market:
-        try:
-            return self._markets[symbol.strip().upper()]
-        except KeyError:
-            raise NotFound(
-                "market_not_found", f"No market is called {quoted(symbol)}. GET /api/markets lists them."
-            ) from None
-
-
 def market_named(symbol: str) -> Market:
-    return MarketDirectory([symbol])[symbol]
+    """In any case."""
+    for market in _BY_SYMBOL(symbol=symbol.strip().upper()) if symbol.isprintable() else ():
+        return market
+    raise NotFound("market_not_found", f"No market is called {quoted(symbol)}. GET /api/markets lists them.")
 
 
 def lock_markets(ids: Iterable[int], *, then: Iterable[Query[Any]] = ()) -> dict[int, Market]:

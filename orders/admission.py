@@ -9,15 +9,17 @@ from django.db.models import Sum
 
 from exchange.amounts import Micros, format_amount
 from exchange.errors import Conflict, DomainError, InvalidInput
+from ledger.models import Wallet
 from ledger.wallets import check_may_commit_funds
 from markets.models import Market
 from markets.selectors import check_outcome
 from markets.states import MarketStatus, TradingMode
 from orders.book import expiry_cutoff, has_expired
 from orders.core.matching import Match
-from orders.core.terms import Side, Terms
+from orders.core.terms import Side, SignedOrder, Terms
 from orders.desk import Desk
 from orders.models import LIVE, REMAINING, Order
+from orders.signing import verify_order
 
 MAX_LIVE_ORDERS = 10_000
 
@@ -34,6 +36,21 @@ def check_terms(market: Market, terms: Terms) -> None:
         )
     if terms.side == Side.BUY and terms.quantity < market.min_size:
         raise _too_small(market)
+
+
+def check_rules_still_hold(wallet: Wallet, market: Market, order: SignedOrder) -> None:
+    """The order was checked before its market was locked, maybe under a tick, a size or a fee that has changed."""
+    check_terms(market, order.terms)
+    if order.fee_rate_bps != market.fee_taker_bps:
+        # The signature covers the old fee, so this refuses it.
+        verify_order(
+            wallet=wallet,
+            market=market,
+            terms=order.terms,
+            salt=order.salt,
+            maker=wallet.vault,
+            signature=order.signature,
+        )
 
 
 def check_admissible(desk: Desk, order: Order) -> None:

@@ -2,18 +2,21 @@
 
 from bisect import insort
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
-from functools import cache, partial
-from typing import Any
+from functools import cache, partial, wraps
+from typing import Any, ParamSpec, TypeVar
 
 import orjson
 from django.conf import settings
+from django.db import transaction
 
 from exchange import clock
 from exchange.amounts import UNIT, Micros
 from exchange.deployment import current_deployment
+from exchange.errors import Unavailable
 from exchange.rows import as_rows, columns_of
 from exchange.statements import Argument, Query, Statement
 from markets.selectors import lock_markets
@@ -21,6 +24,11 @@ from orders.core.fills import TOLERANCE_PARTS, Quote
 from orders.core.matching import MAX_MAKERS, Place
 from orders.desk import Desk
 from orders.models import Order
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+_ATTEMPTS = 5
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,6 +50,23 @@ def has_expired(expiry: int, now: datetime) -> bool:
     return 0 < expiry <= expiry_cutoff(now)
 
 
+class _MakerExpired(Exception):
+    """During the wait for the locks. The makers behind it were not read, and their wallets cannot be locked now."""
+
+
+def opens_book(service: Callable[P, R]) -> Callable[P, R]:
+    """Run a service that makes a `Book` in a transaction, and from its start again if the book came too late."""
+
+    @wraps(service)
+    def in_transaction(*args: P.args, **kwargs: P.kwargs) -> R:
+        for _ in range(_ATTEMPTS):
+            with suppress(_MakerExpired), transaction.atomic():
+                return service(*args, **kwargs)
+        raise Unavailable("exchange_unavailable", "The market is too busy to match this order. A retry is safe.")
+
+    return in_transaction
+
+
 class Book:
     """Locks the markets, and the wallets of all that `wallet_id` can trade with, and keeps their orders in turn."""
 
@@ -55,14 +80,13 @@ class Book:
     ) -> None:
         within_reach = _makers(wallet_id, reaches)
         markets = lock_markets([*also_lock, *(reach.market_id for reach in reaches)], then=[within_reach])
-        makers, now = within_reach.rows, clock.now()
-        if any(has_expired(maker.expiry, now) for maker in makers):
-            # It expired during the wait for the lock.
-            makers = _makers(wallet_id, reaches).rows
+        makers = within_reach.rows
         wallet_ids = {wallet_id, *(maker.wallet_id for maker in makers)}
         if not current_deployment().on_chain:
             wallet_ids.update(markets[maker.market_id].fee_account_id for maker in makers)
         self.desk = Desk(markets, wallet_ids, then=then)
+        if any(has_expired(maker.expiry, self.desk.now) for maker in makers):
+            raise _MakerExpired
         self._sides: dict[tuple[int, int, bool], list[Order]] = defaultdict(list)
         for maker in makers:
             self.add(self.desk.adopt(maker))

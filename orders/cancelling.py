@@ -102,6 +102,7 @@ def _cancel(wallet: Wallet, named: Mapping[str, Found | None]) -> list[Cancellat
         orders = {order.id: order for order in fresh.rows}
         current = {name: orders[stale.id] if stale else None for name, stale in named.items()}
         results = cancel_at_desk(desk, current, CancelReason.USER)
+        desk.changes.commit_when_written()
         desk.write()
     return results
 

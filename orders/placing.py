@@ -4,15 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import cast
 
-from django.db import transaction
-
 from apikeys.actors import Actor
 from apikeys.links import link_wallet
 from exchange.errors import Conflict, DomainError
 from exchange.ids import new_id
 from exchange.rows import Param, Prepared, among, new_row
-from orders.admission import check_admissible, check_outlasts_delay, find_refusal
-from orders.book import Book, Reach
+from orders.admission import check_admissible, check_outlasts_delay, check_rules_still_hold, find_refusal
+from orders.book import Book, Reach, opens_book
 from orders.core.matching import Place, place_in_book
 from orders.core.states import OrderStatus
 from orders.core.terms import SignedOrder
@@ -56,17 +54,18 @@ def place_order(*, actor: Actor, submission: Submission) -> Placement:
     return result
 
 
+@opens_book
 def place_orders(*, actor: Actor, submissions: Sequence[Submission]) -> list[Placement | DomainError]:
     """Place one wallet's orders in turn, in one commit. Each stands alone: an error stops no other."""
+    intake = Intake(actor, submissions)
     results: list[Placement | DomainError] = []
-    with transaction.atomic():
-        intake = Intake(actor, submissions)
-        for submission in submissions:
-            try:
-                results.append(intake.replay(submission) or intake.place(submission))
-            except DomainError as error:
-                results.append(error)
-        intake.write()
+    for submission in submissions:
+        try:
+            results.append(intake.replay(submission) or intake.place(submission))
+        except DomainError as error:
+            results.append(error)
+    intake.desk.changes.commit_when_written()
+    intake.desk.write()
     return results
 
 
@@ -100,6 +99,7 @@ class Intake:
         desk, signed = self.desk, submission.order
         if isinstance(signed, DomainError):
             raise signed
+        check_rules_still_hold(self._actor.wallet, desk.markets[signed.market_id], signed)
         self._check_is_new(signed, submission.client_order_id)
         order = self._draft(signed, submission.client_order_id)
         check_admissible(desk, order)
@@ -119,9 +119,6 @@ class Intake:
         self._link(order)
         answer = present_placement(order, trades, refusal)
         return Placement(answer, self._keep_receipt(order, answer), order, trades)
-
-    def write(self) -> None:
-        self.desk.write()
 
     def _check_is_new(self, signed: SignedOrder, client_order_id: str | None) -> None:
         if earlier := self._placed.get(signed.hash):

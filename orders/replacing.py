@@ -7,6 +7,7 @@ from django.db import transaction
 
 from apikeys.actors import Actor
 from exchange.errors import DomainError
+from orders.book import opens_book
 from orders.cancelling import cancel_at_desk
 from orders.core.states import CancelReason
 from orders.naming import find_orders, orders_by_id
@@ -23,7 +24,7 @@ class Replacement:
     replayed: bool = False
 
 
-@transaction.atomic
+@opens_book
 def replace_order(*, actor: Actor, name: str, submission: Submission) -> Replacement:
     old = find_orders(actor.wallet, [name]).get(name)
     intake = Intake(actor, [submission], also_lock=[old.market_id] if old else [])
@@ -44,5 +45,5 @@ def replace_order(*, actor: Actor, name: str, submission: Submission) -> Replace
         return Replacement(None, placement.answer)
     if placement.receipt:
         placement.receipt.replaced = cancellation.answer
-    intake.write()
+    intake.desk.write()
     return Replacement(cancellation.answer, placement.answer)

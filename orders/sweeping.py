@@ -12,7 +12,7 @@ from exchange import clock
 from exchange.chores import each_apart
 from markets.selectors import lock_markets
 from markets.states import TradingMode
-from orders.book import Book, Reach, expiry_cutoff, has_expired
+from orders.book import Book, Reach, expiry_cutoff, has_expired, opens_book
 from orders.cancelling import end_orders, end_orders_in, lock_wallet_orders
 from orders.core.states import CancelReason, Ending, OrderStatus
 from orders.executing import execute, plan
@@ -43,7 +43,7 @@ def release_delayed_orders() -> bool:
     return each_apart(release, counts)
 
 
-@transaction.atomic
+@opens_book
 def _release_next(market_id: int) -> None:
     """Whoever holds the lock takes the oldest that is due, so racing workers keep to the order of arrival."""
     lock_markets([market_id])

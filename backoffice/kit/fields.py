@@ -15,7 +15,7 @@ from exchange.evm import parse_address
 from ledger.models import Wallet
 from ledger.wallets import check_is_owner
 from markets.models import Market
-from markets.selectors import MarketDirectory
+from markets.selectors import market_named
 
 
 class _ReadField(forms.CharField):
@@ -75,7 +75,7 @@ class MarketField(_ReadField):
 
     def read(self, text: str) -> Market:
         try:
-            return MarketDirectory([text])[text]
+            return market_named(text)
         except DomainError:
             raise forms.ValidationError("No market has this symbol.") from None
 

@@ -22,7 +22,8 @@ from exchange.api.fields import (
 from exchange.errors import DomainError
 from exchange.evm import MAX_UINT256
 from markets.drafts import MAX_OUTCOMES
-from markets.selectors import MarketDirectory
+from markets.models import Market
+from markets.recent import with_recent_market
 from orders.admission import check_terms
 from orders.core.terms import OrderType, SelfTrade, Side, SignedOrder, Terms, TimeInForce
 from orders.placing import Submission
@@ -89,20 +90,19 @@ class HeartbeatBody(Body):
 
 def read_submissions(actor: Actor, bodies: Sequence[object]) -> list[Submission]:
     """Read orders and check their signatures, before any lock is taken."""
-    markets = MarketDirectory(filter(None, (_peek(body, "marketId") for body in bodies)))
     submissions = []
     for body in bodies:
         order: SignedOrder | DomainError
         try:
-            order = _read_order(actor, markets, PlaceBody.read(body))
+            order = _read_order(actor, PlaceBody.read(body))
         except DomainError as error:
             # Only a valid signature lets a stranger in.
             order = actor.not_linked() if actor.is_stranger else error
-        submissions.append(Submission(order, _peek(body, "clientOrderId")))
+        submissions.append(Submission(order, _client_order_id(body)))
     return submissions
 
 
-def _read_order(actor: Actor, markets: MarketDirectory, values: dict[str, Any]) -> SignedOrder:
+def _read_order(actor: Actor, values: dict[str, Any]) -> SignedOrder:
     order_type = values.get("type", OrderType.LIMIT)
     terms = Terms(
         side=values["side"],
@@ -115,21 +115,18 @@ def _read_order(actor: Actor, markets: MarketDirectory, values: dict[str, Any]) 
         post_only=values.get("postOnly", False),
         self_trade=values.get("selfTrade", SelfTrade.CANCEL_RESTING),
     )
-    market = markets[values["marketId"]]
-    check_terms(market, terms)
-    return verify_order(
-        wallet=actor.wallet,
-        market=market,
-        terms=terms,
-        salt=values["nonce"],
-        maker=values["maker"],
-        signature=values["signature"],
-    )
+    signed = {"terms": terms, "salt": values["nonce"], "maker": values["maker"], "signature": values["signature"]}
+
+    def verify(market: Market) -> SignedOrder:
+        check_terms(market, terms)
+        return verify_order(wallet=actor.wallet, market=market, **signed)
+
+    return with_recent_market(values["marketId"], verify)
 
 
-def _peek(body: object, name: str) -> str | None:
-    """One text field of an order, whatever is wrong with the rest."""
-    if isinstance(body, dict) and (value := body.get(name)):
+def _client_order_id(body: object) -> str | None:
+    """Whatever is wrong with the rest of the order."""
+    if isinstance(body, dict) and (value := body.get("clientOrderId")):
         with suppress(DomainError):
-            return str(PlaceBody.read_field(name, value))
+            return str(PlaceBody.read_field("clientOrderId", value))
     return None

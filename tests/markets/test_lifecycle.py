@@ -151,6 +151,18 @@ def test_an_order_resting_off_a_new_tick_still_trades_at_its_price(market, alice
     assert fills(bob.buy(YES, "10", at="0.45")) == [("10", "0.42")]
 
 
+def test_a_change_of_rules_holds_for_the_very_next_order_in_either_direction(market, alice):
+    alice.buy(YES, "10", at="0.42")
+
+    update_market(market=market, tick_size=50_000, min_size=5_000_000)
+    assert (
+        refusal(alice, "buy", YES, "10", "0.42") == refusal(alice, "buy", YES, "4", "0.40") == (400, "invalid_amounts")
+    )
+
+    update_market(market=market, tick_size=1_000)
+    assert alice.buy(YES, "10", at="0.421")["status"] == "OPEN"
+
+
 def test_a_decided_market_cannot_be_changed(market):
     resolve_market(market=market, outcome=YES)
 

@@ -10,6 +10,7 @@ from django.db import connection, transaction
 
 from apikeys.keys import issue_key, partner_named, set_rate_multiplier
 from exchange import clock
+from ledger.wallets import lock_wallets
 from markets.lifecycle import update_market
 from markets.selectors import lock_markets
 from orders.cancelling import cancel_all
@@ -212,12 +213,14 @@ def test_a_ban_catches_an_order_placed_elsewhere_while_it_waited(market, alice, 
     assert (Order.objects.filter(LIVE).count(), alice.cash) == (0, ("1000", "0"))
 
 
-def test_a_maker_that_expires_while_its_taker_waits_for_the_market_is_passed_over(market, alice, bob, threads, wait):
+@pytest.mark.parametrize("held", ["market", "wallet"])
+def test_a_maker_that_expires_while_its_taker_waits_is_passed_over(market, alice, bob, carol, threads, wait, held):
     alice.buy(NO, "10", at="0.6", expiry=int(clock.now().timestamp()) + 60)
-    alice.buy(NO, "10", at="0.5")
+    carol.buy(NO, "10", at="0.5")
 
     with transaction.atomic():
-        lock_markets([market.pk])
+        lock_markets([market.pk] if held == "market" else [])
+        lock_wallets([alice.wallet.pk] if held == "wallet" else [])
         taking = threads.submit(bob.buy, YES, "10", at="0.5")
         wait_until(someone_waits_for_a_lock)
         wait(60)

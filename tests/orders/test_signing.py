@@ -44,6 +44,7 @@ def test_after_a_fee_change_old_signatures_are_refused_and_resting_orders_still_
 
     bob.market = update_market(market=market, fee_taker_bps=200)
 
-    assert send(bob, stale)["code"] == "bad_signature"
+    refused = send(bob, stale)
+    assert (refused["code"], refused["details"]["typedData"]["message"]["feeRateBps"]) == ("bad_signature", "200")
     assert bob.buy(YES, "100", at="0.5")["trades"][0]["feeShares"] == "1"
     assert Order.objects.get(pk=resting["orderId"]).fee_rate_bps == 0

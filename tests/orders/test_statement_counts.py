@@ -6,21 +6,23 @@ from django.db import connection
 from tests.orders.direct import bid_many
 from tests.support.trading import NO, YES
 
-# Statements in each round trip, without BEGIN and COMMIT. The key and the wallet; the market; lock it and read its
-# makers; lock the wallets, read their balances and look for the same signed order; write everything.
-TO_PLACE = [2, 1, 2, 3, 1]
+# The statements in each round trip. BEGIN travels with the first lock, and is not counted.
+# The key and the wallet; lock the market and read its makers; lock the wallets, read their balances and look for the
+# same signed order; write everything and COMMIT.
+TO_PLACE = [2, 2, 3, 2]
 # The receipt is looked for beside the balances.
-TO_PLACE_WITH_CLIENT_ID = [2, 1, 2, 4, 1]
-# The key and the wallet; the orders; lock their markets; lock the wallet, read balances and orders afresh; write.
-TO_CANCEL = [2, 1, 1, 3, 1]
+TO_PLACE_WITH_CLIENT_ID = [2, 2, 4, 2]
+# The key and the wallet; the orders; lock their markets; lock the wallet, read balances and orders afresh; write and
+# COMMIT.
+TO_CANCEL = [2, 1, 1, 3, 2]
 
 pytestmark = pytest.mark.parametrize("settlement_mode", ["ledger", "chain"])
 
 
 def counted(trader, route, body):
     """The answer, and the number of statements in each round trip behind it."""
-    # A key's first use is recorded.
-    trader.get("/api/me/vault")
+    # A key's first use is recorded, and a process reads a market for its first order.
+    trader.buy(YES, "1", at="0.01", timeInForce="ioc")
     statements = []
 
     def note(execute, sql, *arguments):

@@ -25,6 +25,7 @@ class Crowd:
         self.world, self.listings, self.random = world, listings, world.random
         # By client order id: the id of each order that was acknowledged.
         self.acknowledged = {}
+        self._unanswered = []
         self._actors = {holder: actor_of(holder) for holder in world.holders}
         self._signers = {holder: Signer(holder) for holder in (*world.holders, house)}
         self._recent = defaultdict(lambda: deque(maxlen=8))
@@ -98,8 +99,15 @@ class Crowd:
         request_set_change(wallet=holder.wallet, kind=kind, market=market, consent=consent)
         self._may_hold.update((holder, market.pk, outcome) for outcome in range(len(market.token_ids)))
 
+    def repeat_unanswered(self):
+        """A crash may have come before an order's commit, or between that and its answer."""
+        while self._unanswered:
+            self._send(*self._unanswered.pop())
+
     def _send(self, holder, submissions):
+        self._unanswered.append((holder, submissions))
         results = place_orders(actor=self._actors[holder], submissions=submissions) if submissions else []
+        self._unanswered.pop()
         for sent, result in zip(submissions, results, strict=True):
             if isinstance(result, DomainError):
                 assert sent.client_order_id not in self.acknowledged, f"A retry was refused: {result.code}."

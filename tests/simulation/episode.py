@@ -102,6 +102,7 @@ class Episode:
     def _drain(self):
         self.world.reseed_secrets("drain")
         self.world.recover()
+        self.crowd.repeat_unanswered()
         self.world.settle()
         for kind in KINDS:
             self.listings.resolve(kind)
