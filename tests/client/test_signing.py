@@ -34,7 +34,7 @@ def verify(terms, salt, signature):
         patch.setattr(server, "current_deployment", lambda: Deployment(domain_name="PredictStreet", chain_id=31337))
         return server.verify_order(
             wallet=SimpleNamespace(address=VECTOR["wallet"], vault=ORDER["maker"]),
-            market=SimpleNamespace(pk=1, **dict(MARKET)),
+            market=SimpleNamespace(pk=1, is_binary=True, **dict(MARKET)),
             terms=terms,
             salt=salt,
             maker=ORDER["maker"],
