@@ -4,6 +4,9 @@ from datetime import UTC, datetime
 from functools import lru_cache
 from typing import overload
 
+# In Unix seconds: the end of the year 9999, after which there is no `datetime`.
+LAST_SECOND = 253_402_300_799
+
 
 def now() -> datetime:
     return datetime.now(UTC)

@@ -19,6 +19,7 @@ from backoffice.kit.pasted import as_id, id_ending
 from backoffice.kit.trading import TradingListing, explain_failure, made_between, side_of
 from backoffice.pages.audit_log import history_of
 from backoffice.roles import Role
+from exchange.clock import LAST_SECOND
 from exchange.errors import Conflict
 from orders.cancelling import end_orders
 from orders.core.states import CancelReason, OrderStatus
@@ -27,7 +28,6 @@ from orders.models import LIVE, Order
 from orders.timeline import Milestone, timeline_of
 
 _LIVE_STATUSES = ("live", OrderStatus.PENDING, OrderStatus.OPEN, OrderStatus.PARTIAL)
-_LAST_DATE = 253_402_300_799
 _SHOWN_STEPS = 200
 _STEPS: dict[str, tuple[str, Tone]] = {
     "order_placed": ("Signature checked, and the order taken in", ""),
@@ -121,7 +121,7 @@ def _steps(milestones: list[Milestone]) -> Iterator[Step]:
 
 def order_page(request: HttpRequest, pk: UUID) -> HttpResponse:
     order = get_object_or_404(Order, pk=pk)
-    expires = 0 < order.expiry <= _LAST_DATE
+    expires = 0 < order.expiry <= LAST_SECOND
     terms: dict[str, Value] = {
         "Market": link(order.market),
         "Wallet": link(order.wallet),

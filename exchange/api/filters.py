@@ -10,11 +10,10 @@ from django.db.models import Model, QuerySet
 from rest_framework.request import Request
 
 from exchange.api.fields import InputField, Schema, refuse, refuse_unknown
+from exchange.clock import LAST_SECOND
 from exchange.errors import InvalidInput
 
 M = TypeVar("M", bound=Model)
-
-_LAST_SECOND = 253_402_300_799
 
 
 def read_query(request: Request, *known: str) -> dict[str, str]:
@@ -31,7 +30,7 @@ def parse_moment(value: str, name: str) -> datetime:
     text = value.strip()
     try:
         if re.fullmatch(r"\d{9,12}|0", text, re.ASCII):
-            return datetime.fromtimestamp(min(int(text), _LAST_SECOND), UTC)
+            return datetime.fromtimestamp(min(int(text), LAST_SECOND), UTC)
         # A plus that was not escaped arrives as a space.
         moment = datetime.fromisoformat(re.sub(r"(:\d\d(?:\.\d+)?) (\d\d:?\d\d)$", r"\1+\2", text.upper()))
         return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)

@@ -13,6 +13,7 @@ from apikeys.actors import Actor
 from apikeys.credentials import HmacCredentials
 from apikeys.models import Scope
 from exchange.api.fields import parse_whole, refuse
+from exchange.clock import LAST_SECOND
 from exchange.errors import Forbidden
 from exchange.evm import MAX_UINT256, parse_address
 from ledger.accounts import USDC
@@ -23,8 +24,6 @@ from orders.clob.tokens import selection, tokens_named
 from orders.models import LIVE, Order
 from orders.naming import find_orders
 from orders.selectors import order_named, orders_of, trades_of_wallet
-
-_LAST_SECOND = 253_402_300_798
 
 
 class CreateKey(ClobView):
@@ -117,4 +116,4 @@ def _read_id(text: str) -> UUID:
 
 
 def _read_time(text: str, name: str) -> datetime:
-    return datetime.fromtimestamp(parse_whole(text, name, at_most=_LAST_SECOND), UTC)
+    return datetime.fromtimestamp(parse_whole(text, name, at_most=LAST_SECOND), UTC)
