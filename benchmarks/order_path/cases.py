@@ -10,7 +10,7 @@ import psutil
 
 from benchmarks.order_path.ageing import add_ended_orders, settle_down
 from benchmarks.order_path.load import Outcome
-from benchmarks.order_path.rig import CONNECTIONS
+from benchmarks.order_path.rig import CONNECTIONS, shared
 from tests.support.services import wait_until
 
 ROUNDS = 3
@@ -120,7 +120,7 @@ def clob(rig, orders=1_500):
     def measure():
         senders = [choose(wallets) for _ in range(orders)]
         requests = [wallet.clob_placing(keys[wallet], choose(rig.markets), *rig.terms()) for wallet in senders]
-        return _run(rig, [requests[lane::CONNECTIONS] for lane in range(CONNECTIONS)], orders)
+        return _run(rig, shared(requests), orders)
 
     run = _middle_round(measure, lambda: _singles(rig, orders, wallets=wallets).rate)
     share = run.rate / run.baseline

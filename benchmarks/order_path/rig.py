@@ -25,6 +25,11 @@ CONNECTIONS = 8
 TAKING = 0.4
 
 
+def shared(requests):
+    """One queue for all the connections, so that all are busy to the end, as pgbench's clients are."""
+    return [iter(requests)] * CONNECTIONS
+
+
 class Rig:
     def __init__(self, live):
         self.live = live
@@ -57,12 +62,12 @@ class Rig:
         return wallet.bid(market, *self.terms(taking))
 
     def lanes(self, orders, *, batch=1, markets=None, wallets=None, taking=TAKING):
-        """Requests for each connection. Each is one wallet's, in one market, both chosen at random."""
+        """Requests for the connections. Each is one wallet's, in one market, both chosen at random."""
         requests = []
         for _ in range(orders // batch):
             wallet, market = self.random.choice(wallets or self.wallets), self.random.choice(markets or self.markets)
             requests.append(wallet.placing([self.bid(wallet, market, taking) for _ in range(batch)]))
-        return [requests[lane::CONNECTIONS] for lane in range(CONNECTIONS)]
+        return shared(requests)
 
     def drive(self, lanes, **options):
         return drive(self.live.port, lanes, **options)
