@@ -97,6 +97,8 @@ LOGGING = {
         "django": {"handlers": [], "level": "INFO"},
         # A refusal is the caller's news, and a flood of them must not fill the disk.
         "django.request": {"level": "ERROR"},
+        # It logs each variable that is read, and the formatter reads some.
+        "environ": {"level": "WARNING"},
         # Below this level these libraries log addresses, bodies or frames.
         **{name: {"level": "WARNING"} for name in ("celery", "daphne", "httpcore", "httpx", "urllib3", "web3")},
     },

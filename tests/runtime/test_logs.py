@@ -9,6 +9,7 @@ from exchange.logs import RequestIdMiddleware, json_formatter
 
 SECRET = "Zq3_" * 10 + "abc"
 KEY = f"ps_live_0123456789abcdef_{SECRET}"
+from tests.support.processes import LiveExchange
 
 
 def line(message, *arguments, exc_info=None, **extra):
@@ -63,3 +64,11 @@ def test_a_request_and_its_log_lines_share_an_id(rf, given, kept):
 
     assert json.loads(response.content)["request_id"] == response["X-Request-Id"]
     assert (response["X-Request-Id"] == given) is kept
+
+
+def test_the_most_talkative_level_works(tmp_path):
+    live = LiveExchange(tmp_path, EXCHANGE_LOG_LEVEL="debug")
+
+    result = live.execute("shell", "--no-imports", "-c", "import logging; logging.debug('a detail')")
+
+    assert "a detail" in [json.loads(line)["event"] for line in result.stderr.splitlines()]
