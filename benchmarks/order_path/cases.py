@@ -181,6 +181,9 @@ def memory(rig, minutes=10):
     while time.monotonic() - started < minutes * 60:
         rig.drive(rig.lanes(3_000))
         samples.append((time.monotonic() - started, rig.private_megabytes()))
+    for seconds, sample in samples[:: len(samples) // 10 + 1]:
+        print(f"  {seconds:3.0f} s:", ", ".join(f"{role} {size:.0f} MB" for role, size in sample.items()))
+    print(f"  {len(samples) * 3_000:,} orders in all.")
     warm, last = next(sample for seconds, sample in samples if seconds > 120), samples[-1][1]
     for role in last:
         flat = last[role] <= warm[role] * 1.05 + 2

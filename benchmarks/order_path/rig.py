@@ -30,6 +30,12 @@ def shared(requests):
     return [iter(requests)] * CONNECTIONS
 
 
+def _private_megabytes(process):
+    # A shared buffer that only one backend has touched counts as that one's own, but is not anonymous memory.
+    memory = process.memory_full_info()
+    return min(memory.uss, memory.rss - memory.shared) / 2**20
+
+
 class Rig:
     def __init__(self, live):
         self.live = live
@@ -89,7 +95,7 @@ class Rig:
 
     def private_megabytes(self):
         """Without shared pages, as PostgreSQL's buffers fill up to their fixed size."""
-        return self._by_role(lambda process: process.memory_full_info().uss / 2**20)
+        return self._by_role(_private_megabytes)
 
     def _by_role(self, measure):
         totals = Counter()

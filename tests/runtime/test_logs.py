@@ -6,10 +6,10 @@ import pytest
 from django.http import HttpResponse
 
 from exchange.logs import RequestIdMiddleware, json_formatter
+from tests.support.processes import LiveExchange
 
 SECRET = "Zq3_" * 10 + "abc"
 KEY = f"ps_live_0123456789abcdef_{SECRET}"
-from tests.support.processes import LiveExchange
 
 
 def line(message, *arguments, exc_info=None, **extra):
