@@ -20,12 +20,11 @@ def main():
                 warm_up(rig)
                 for case in wanted:
                     print(case.__name__, flush=True)
-                    rows += case(rig)
+                    for row in case(rig):
+                        print(" ", row, flush=True)
+                        rows.append(row)
 
-    print("\n| Case | Result | p50 | p99 | Target | Met |\n|---|---|---|---|---|---|")
-    for row in rows:
-        p50, p99 = (f"{row.outcome.milliseconds(p):.0f} ms" if row.outcome else "" for p in (50, 99))
-        print(f"| {row.case} | {row.result} | {p50} | {p99} | {row.target} | {'yes' if row.met else 'NO'} |")
+    print("\n| Case | Result | p50 | p99 | Target | Met |", "|---|---|---|---|---|---|", *rows, sep="\n")
     return 0 if all(row.met for row in rows) else 1
 
 

@@ -10,7 +10,7 @@ import psutil
 
 from benchmarks.order_path.ageing import add_ended_orders, settle_down
 from benchmarks.order_path.load import Outcome
-from benchmarks.order_path.rig import CONNECTIONS, shared
+from benchmarks.order_path.rig import CONNECTIONS, running, shared
 from tests.support.services import wait_until
 
 ROUNDS = 3
@@ -30,6 +30,10 @@ class Row:
     target: str
     met: bool
     outcome: Outcome | None = None
+
+    def __str__(self):
+        p50, p99 = (f"{self.outcome.milliseconds(p):.0f} ms" if self.outcome else "" for p in (50, 99))
+        return f"| {self.case} | {self.result} | {p50} | {p99} | {self.target} | {'yes' if self.met else 'NO'} |"
 
 
 @dataclass
@@ -159,20 +163,16 @@ def cancel_all(rig, orders=10_000):
 
 
 def aged(rig, ended=1_000_000, resting=100_000):
-    def measure():
-        return _middle_round(lambda: _singles(rig), lambda: rig.baseline(BASELINE_SECONDS))
-
-    fresh = measure()
+    """The fresh rate is that of a second exchange, so that the two can take turns."""
     rig.drive(rig.lanes(resting - rig.ask(LIVE_ORDERS) + 10, batch=10, taking=0))
     add_ended_orders(rig, ended)
     settle_down(rig)
-    old = measure()
-    started = time.monotonic()
-    rig.live.run("audit")
-    print(f"  An audit of it all took {time.monotonic() - started:.0f} s.", flush=True)
-    share = old.rate / fresh.rate
-    result = f"{old.rate:,.0f}/s = {share:.0%} of fresh (TPC-B {old.baseline / fresh.baseline:.0%})"
-    yield Row("A million ended, 100,000 resting", result, ">= 85%", share >= 0.85, old.outcome)
+    with running("ledger") as fresh:
+        warm_up(fresh)
+        run = _middle_round(lambda: _singles(rig), lambda: _singles(fresh).rate)
+    share = run.rate / run.baseline
+    result = f"{run.rate:,.0f}/s = {share:.0%} of fresh"
+    yield Row("A million ended, 100,000 resting", result, ">= 85%", share >= 0.85, run.outcome)
 
 
 def memory(rig, minutes=10):

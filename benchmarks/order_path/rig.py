@@ -5,6 +5,7 @@ import random
 import re
 import subprocess
 import tempfile
+import time
 from collections import Counter
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -115,5 +116,7 @@ def running(settlement):
     ):
         rig = Rig(live)
         yield rig
+        started = time.monotonic()
         audit = live.run("audit")
-        print(f"audit, {settlement} mode: {'ok' if audit['ok'] else audit['problems']}", flush=True)
+        verdict = "ok" if audit["ok"] else audit["problems"]
+        print(f"audit, {settlement} mode, in {time.monotonic() - started:.0f} s: {verdict}", flush=True)
