@@ -13,7 +13,7 @@ from benchmarks.order_path.load import Outcome
 from benchmarks.order_path.rig import CONNECTIONS, running, shared
 from tests.support.services import wait_until
 
-ROUNDS = 3
+ROUNDS = 5
 BASELINE_SECONDS = 5
 LIVE_ORDERS = "SELECT count(*) FROM orders_order WHERE ended_at IS NULL"
 IN_FLIGHT = "SELECT count(*) FROM orders_trade WHERE finished_at IS NULL"
@@ -176,7 +176,11 @@ def aged(rig, ended=1_000_000, resting=100_000):
 
 
 def memory(rig, minutes=10):
-    """The load is as fast as it goes. Growth is from the end of the second minute, when caches are warm."""
+    """The load is as fast as it goes. Growth is from the end of the second minute, when caches are warm.
+
+    A burst comes first. Without it, `web` would open its fixed number of connections one by one, as chance has it.
+    """
+    rig.drive(rig.lanes(3_000) * 6)
     samples, started = [], time.monotonic()
     while time.monotonic() - started < minutes * 60:
         rig.drive(rig.lanes(3_000))
