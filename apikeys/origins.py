@@ -1,5 +1,6 @@
 """Where a request came from."""
 
+from functools import lru_cache
 from ipaddress import IPv4Address, IPv6Address, ip_address
 from typing import TypeAlias
 
@@ -19,6 +20,7 @@ def origin_of(peer: str | None, forwarded_for: str | None) -> IpAddress | None:
     return origin
 
 
+@lru_cache(maxsize=256)
 def _read(text: str) -> IpAddress | None:
     try:
         address = ip_address(text.strip())

@@ -10,12 +10,12 @@ import re
 import select
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
+from typing import Any, Generic, TypeAlias, TypeVar
 from uuid import UUID
 from weakref import WeakKeyDictionary
 
 import psycopg.abc
-from django.db import connections
+from django.db import DataError, connections
 from psycopg.adapt import Transformer
 from psycopg.pq import ExecStatus, Format, TransactionStatus
 from psycopg.pq.abc import PGconn, PGresult
@@ -57,14 +57,15 @@ class Query(Generic[Row]):
         self, statement: Statement, arguments: Mapping[str, Argument] | None, convert: Callable[[Records], list[Row]]
     ) -> None:
         self.statement = statement
-        self.arguments = arguments or {}
+        self.values = [_encode(arguments[name]) for name in statement.parameters] if arguments else []
         self._convert = convert
         self._records: Records | None = [] if arguments is None else None
 
     @property
     def rows(self) -> list[Row]:
         """New objects each time."""
-        run_together(self)
+        if self._records is None:
+            run_together(self)
         return self._convert(self._records or [])
 
 
@@ -75,11 +76,12 @@ def run_together(*queries: Query[Any]) -> None:
         return
     database = connections["default"]
     database.validate_no_broken_transaction()
-    database.ensure_connection()
+    if database.connection is None:
+        database.ensure_connection()
     execute: Callable[..., list[Records]] = partial(_execute, database.connection)
     for wrapper in reversed(database.execute_wrappers):
         execute = partial(wrapper, execute)
-    sql = ";\n".join(query.statement.sql for query in waiting)
+    sql = ";\n".join([query.statement.sql for query in waiting])
     if database.queries_logged:
         database.queries_log.append({"sql": sql, "time": "0"})
     with database.wrap_database_errors:
@@ -88,28 +90,21 @@ def run_together(*queries: Query[Any]) -> None:
         query._records = records
 
 
-class _Call(NamedTuple):
-    name: bytes
-    values: list[bytes]
-
-
 def _execute(
     connection: psycopg.Connection[Any], sql: str, queries: Sequence[Query[Any]], *context: object
 ) -> list[Records]:
     libpq, readers = connection.pgconn, _prepared.setdefault(connection, {})
-    calls = []
     for query in queries:
-        statement, arguments = query.statement, query.arguments
+        statement = query.statement
         if statement.name not in readers:
             _checked(libpq.prepare(statement.name, statement.text))
             readers[statement.name] = Transformer()
-        calls.append(_Call(statement.name, [_encode(arguments[name]) for name in statement.parameters]))
     # As psycopg does, open Django's transaction with its first statement.
     begins = not connection.autocommit and libpq.transaction_status == TransactionStatus.IDLE
-    followers = calls if begins else calls[1:]
-    if followers and sum(len(value) for call in followers for value in call.values) <= MAX_FOLLOWING_BYTES:
+    followers = queries if begins else queries[1:]
+    if followers and sum(len(value) for query in followers for value in query.values) <= MAX_FOLLOWING_BYTES:
         try:
-            answers = _run_pipeline(libpq, calls, begins=begins)
+            answers = _run_pipeline(libpq, queries, begins=begins)
         except BaseException:
             # Answers may still be on their way, and would be taken for those of the next query.
             connection.close()
@@ -118,16 +113,18 @@ def _execute(
     else:
         if begins:
             _checked(libpq.exec_(b"BEGIN"))
-        results = [_checked(libpq.exec_prepared(*call, result_format=Format.BINARY)) for call in calls]
-    return [_read(readers[call.name], result) for call, result in zip(calls, results, strict=True)]
+        results = [
+            _checked(libpq.exec_prepared(q.statement.name, q.values, result_format=Format.BINARY)) for q in queries
+        ]
+    return [_read(readers[query.statement.name], result) for query, result in zip(queries, results, strict=True)]
 
 
-def _run_pipeline(libpq: PGconn, calls: Sequence[_Call], *, begins: bool) -> list[PGresult]:
+def _run_pipeline(libpq: PGconn, queries: Sequence[Query[Any]], *, begins: bool) -> list[PGresult]:
     libpq.enter_pipeline_mode()
     if begins:
         libpq.send_query_params(b"BEGIN", None)
-    for call in calls:
-        libpq.send_query_prepared(*call, result_format=Format.BINARY)
+    for query in queries:
+        libpq.send_query_prepared(query.statement.name, query.values, result_format=Format.BINARY)
     libpq.pipeline_sync()
     while libpq.flush():
         _wait(libpq, select.POLLIN | select.POLLOUT)
@@ -177,5 +174,5 @@ def _encode(argument: Argument) -> bytes:
         argument = '{"' + '","'.join(members) + '"}' if argument else "{}"
     text = argument if isinstance(argument, bytes) else str(argument).encode()
     if b"\0" in text:
-        raise psycopg.DataError("PostgreSQL text cannot contain NUL")
+        raise DataError("PostgreSQL text cannot contain NUL")
     return text

@@ -3,10 +3,12 @@ from django.urls import include, path
 from backoffice.board import board
 from exchange.health import health_view
 from exchange.metrics import metrics_view
+from orders.api.urls import urlpatterns as order_routes
 from orders.clob.public import with_ok_for_bots
 
 urlpatterns = [
-    path("", include("orders.api.urls")),
+    # First and not included, as each level of nesting costs every order time.
+    *order_routes,
     path("", include("markets.urls")),
     path("", include("settlement.urls")),
     path("health", health_view),
