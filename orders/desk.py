@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 from uuid import UUID
 
-from exchange.amounts import Micros
+from exchange.amounts import UNIT, Micros
 from exchange.rows import attach
 from exchange.statements import Query
 from ledger.accounts import Cause, CauseKind
@@ -119,6 +119,12 @@ class Desk:
         trade.status = advance(TRADE_TRANSITIONS, trade.status, status)
         self.changes.update(trade, *_TRADE_COLUMNS)
         self._trade_news.append(TradeNews(trade))
+
+    def set_last_price(self, market: Market, book: int, price: Micros | None) -> None:
+        market.last_prices[book] = price
+        if market.is_binary:
+            market.last_prices[1] = None if price is None else UNIT - price
+        self.changes.update(market, "last_prices")
 
     def write(self) -> None:
         # Orders that join the book come last, so a reader never sees it crossed.

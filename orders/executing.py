@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from exchange.amounts import ALL_BPS, UNIT
+from exchange.amounts import ALL_BPS
 from exchange.deployment import current_deployment
 from exchange.ids import new_id
 from exchange.rows import attach, new_row
@@ -88,9 +88,6 @@ def _open_trade(desk: Desk, maker: Order, taker: Order, fill: Fill) -> Trade:
         asset, amount = party.gets
         desk.journal.expect(cause, order.wallet_id, asset, amount - party.pays_in_fees)
 
-    market.last_prices[trade.book] = trade.book_price
-    if market.is_binary:
-        market.last_prices[1] = UNIT - trade.book_price
-    desk.changes.update(market, "last_prices")
+    desk.set_last_price(market, trade.book, trade.book_price)
     desk.open_trade(trade)
     return trade

@@ -3,7 +3,7 @@
 The functions that take ids pass over trades that are already decided, so a verdict can be brought twice.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from uuid import UUID
@@ -18,6 +18,7 @@ from orders.core.fills import MatchKind
 from orders.core.states import CancelReason, OrderStatus, TradeStatus
 from orders.core.terms import Side
 from orders.desk import Desk
+from orders.market_data import tape
 from orders.models import IN_FLIGHT, Party, Trade
 from orders.naming import orders_by_id
 
@@ -54,6 +55,7 @@ def decide_trades(*, verdicts: Iterable[Verdict]) -> None:
                 _fail(desk, trade, verdict.failure)
             else:
                 settle(desk, trade)
+        _take_back_prices(desk, [trade for trade in trades if trade.status == TradeStatus.FAILED])
 
 
 def mark_submitted(*, tx_hashes: Mapping[UUID, Hash]) -> None:
@@ -122,6 +124,13 @@ def _fail(desk: Desk, trade: Trade, failure: Failure) -> None:
             desk.set_status(order, OrderStatus.SETTLEMENT_FAILED)
     trade.failure_reason, trade.finished_at = failure.reason, desk.now
     desk.set_trade_status(trade, TradeStatus.FAILED)
+
+
+def _take_back_prices(desk: Desk, failed: Sequence[Trade]) -> None:
+    """A trade that failed sets no price. Otherwise orders that cannot settle would move it for free."""
+    for market, book in {(trade.market, trade.book) for trade in failed}:
+        standing = tape(market, book).exclude(status=TradeStatus.FAILED).exclude(pk__in=[trade.id for trade in failed])
+        desk.set_last_price(market, book, standing.order_by("-id").values_list("book_price", flat=True).first())
 
 
 def _land(desk: Desk, party: Party, cause: Cause) -> None:

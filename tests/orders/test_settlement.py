@@ -1,10 +1,13 @@
 """Trades in flight, and what each verdict does to orders and money."""
 
+from uuid import UUID
+
 import pytest
 
+from markets.models import Market
 from orders.market_control import resolve_market
 from orders.models import Trade
-from orders.settling import Verdict, decide_trades, mark_submitted
+from orders.settling import Failure, Verdict, decide_trades, mark_submitted
 from tests.orders.answers import fills, rejection, state
 from tests.orders.direct import fail, settle, settle_everything
 from tests.support.trading import NO, YES, Trader, audit_problems, list_market
@@ -142,3 +145,22 @@ def test_a_trade_in_flight_outlives_the_resolution_of_its_market(market, alice, 
 
     assert (alice.cash, bob.shares(YES)) == (("998", "0"), ("4", "0"))
     assert audit_problems() == []
+
+
+def test_a_failed_trade_sets_no_price(alice, bob):
+    def trade(cents):
+        alice.buy(NO, "10", at=f"0.{100 - cents}")
+        return bob.buy(YES, "10", at=f"0.{cents}")["trades"][0]
+
+    def prices():
+        return bob.position(YES)["currentPrice"], alice.position(NO)["currentPrice"]
+
+    first, second, third, fourth = map(trade, (40, 55, 70, 90))
+    fail(second)
+    assert prices() == ("0.9", "0.1")
+
+    decide_trades(verdicts=[Verdict(UUID(t["id"]), failure=Failure("Refused")) for t in (third, fourth)])
+    assert prices() == ("0.4", "0.6")
+
+    fail(first)
+    assert Market.objects.get().last_prices == [None, None]
