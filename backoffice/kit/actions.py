@@ -86,7 +86,7 @@ class Action(forms.Form, Generic[S]):
         return path(cls.route, cls.view, name=cls.__name__)
 
     @classmethod
-    def address(cls, subject: Model | None = None, **query: object) -> str:
+    def href(cls, subject: Model | None = None, **query: object) -> str:
         url = reverse(f"admin:{cls.__name__}", args=[subject.pk] if subject else [])
         return f"{url}?{urlencode({name: str(value) for name, value in query.items()})}" if query else url
 
@@ -165,7 +165,7 @@ class Action(forms.Form, Generic[S]):
 def offer(request: HttpRequest, subject: Any, *actions: type[Action[Any]], **query: object) -> list[Button]:
     """A button for each of the actions that this person may take now."""
     return [
-        Button(action.title, action.address(subject, **query), action.style)
+        Button(action.title, action.href(subject, **query), action.style)
         for action in actions
         if holds_any(request, action.roles) and action.applies_to(subject)
     ]

@@ -16,9 +16,10 @@ from backoffice.kit.actions import Action, Done
 from backoffice.kit.cells import Cell, counted, moment, price, shares
 from backoffice.kit.page import Button, Column, Page, Section, not_allowed, notice, table
 from backoffice.roles import Role, holds_any
+from backoffice.spreadsheets.csv_files import CODE_PAGES
+from backoffice.spreadsheets.files import MAX_BYTES
 from backoffice.spreadsheets.importing import conflicts_in, import_markets
 from backoffice.spreadsheets.market_rows import HEADINGS, MAX_MARKETS, Habits, MarketRow, Sheet, read_markets
-from backoffice.spreadsheets.tables import CODE_PAGES, MAX_BYTES
 from exchange import clock
 from exchange.errors import DomainError
 
@@ -79,7 +80,7 @@ def upload_page(request: HttpRequest) -> HttpResponse:
         upload = {**form.cleaned_data, "id": secrets.token_hex(8), "name": file.name, "content": content}
         if not (problems := _problems(upload)):
             request.session["upload"] = upload
-            return redirect(ImportMarkets.address(upload=upload["id"]))
+            return redirect(ImportMarkets.href(upload=upload["id"]))
         more = f"And {len(problems) - SHOWN_PROBLEMS} more." if len(problems) > SHOWN_PROBLEMS else ""
         top.insert(0, notice("bad", "Nothing was imported", *problems[:SHOWN_PROBLEMS], more))
     about = "You will see the markets before any is listed."

@@ -86,7 +86,7 @@ class Resolve(MarketAction):
         if self.is_ready():
             later = notice("", "", "Nothing happens until a second person approves it.")
             return [*_preview(self.subject, self._outcome()), *([] if "ask" in self.fields else [later])]
-        buttons = [Button(label, self.address(self.subject, outcome=key)) for key, label in self._choices().items()]
+        buttons = [Button(label, self.href(self.subject, outcome=key)) for key, label in self._choices().items()]
         other = "If another candidate won, resolve that one's market instead." if self.subject.neg_risk else ""
         lines = (self.subject.title, other, "You will see what it does before anything happens.")
         return [notice("", "Which outcome won?", *lines, buttons=buttons)]

@@ -7,9 +7,10 @@ from datetime import UTC, datetime, tzinfo
 from decimal import Decimal
 from typing import Any, TypeVar
 
+from backoffice.spreadsheets.files import read_table
 from backoffice.spreadsheets.moments import DateOrder, date_order_shown_by, read_moment
 from backoffice.spreadsheets.numbers import decimal_mark_shown_by, read_number
-from backoffice.spreadsheets.tables import ExactNumber, Row, Table, read_table
+from backoffice.spreadsheets.tables import ExactNumber, Row, Table
 from exchange.amounts import parse_amount
 from exchange.errors import DomainError, InvalidInput, quoted
 from markets.drafts import MarketDraft, MarketRules, check_name, check_text

@@ -145,7 +145,7 @@ def contents(*but):
 
 def form_for(action, case, world):
     values = {name: value(world) if callable(value) else value for name, value in case.values.items()}
-    return action.address(case.subject and getattr(world, case.subject), **case.query), values
+    return action.href(case.subject and getattr(world, case.subject), **case.query), values
 
 
 def test_every_action_is_among_the_cases_and_no_model_can_be_edited():
@@ -201,7 +201,7 @@ def credit_at_once(ops, wallet, forms):
         client.cookies = ops.client.cookies
         start.wait()
         try:
-            return client.post(wallet_actions.Credit.address(wallet), {"amount": "250", "reason": "Wire", **form})
+            return client.post(wallet_actions.Credit.href(wallet), {"amount": "250", "reason": "Wire", **form})
         finally:
             connection.close()
 
@@ -262,7 +262,7 @@ def test_a_lock_that_is_not_free_in_time_gets_a_message(ops, market, services):
 def test_a_post_from_another_site_is_refused(ops, market):
     client = Client(enforce_csrf_checks=True)
     client.cookies = ops.client.cookies
-    response = client.post(market_actions.PauseMarket.address(market), {"reason": "Why not", "token": uuid4()})
+    response = client.post(market_actions.PauseMarket.href(market), {"reason": "Why not", "token": uuid4()})
     market.refresh_from_db()
     assert (response.status_code, market.status) == (403, "OPEN")
 
@@ -275,7 +275,7 @@ def test_the_database_refuses_to_change_the_audit_log(ops, statement):
 
 
 def test_a_new_key_is_shown_once_and_kept_nowhere(ops):
-    response = ops.post(key_actions.IssueKey.address(partner_named("Acme")), kind="multi", **SCOPES)
+    response = ops.post(key_actions.IssueKey.href(partner_named("Acme")), kind="multi", **SCOPES)
     key = response.context["page"].top[1].content["API key"]
     assert key in response.content.decode()
     assert "no-store" in response["Cache-Control"]

@@ -130,7 +130,7 @@ def test_five_wrong_passwords_lock_the_login_until_it_is_unlocked(sam, ops):
 
 def test_a_reset_ends_the_session_the_password_and_the_second_factor(sam, ops):
     sam.enrol()
-    answer = ops.post(ResetLogin.address(User.objects.get(username="sam")))
+    answer = ops.post(ResetLogin.href(User.objects.get(username="sam")))
     assert not sam.is_in
     assert "correct username and password" in text_of(sam.give_password())
     assert "Set up your second factor" in text_of(sam.give_password(answer.context["page"].top[1].content["Password"]))
@@ -156,7 +156,7 @@ def test_staff_change_their_own_password(sam):
 def test_the_last_administrator_cannot_step_down(ops):
     assert "only administrator" in ops.do(ChangeAccess, ops.user, granted=["viewer"], active="on")
     Clerk("administrator")
-    ops.post(ChangeAccess.address(ops.user), granted=["viewer"], active="on")
+    ops.post(ChangeAccess.href(ops.user), granted=["viewer"], active="on")
     assert roles_of(User.objects.get(pk=ops.user.pk)) == {Role.VIEWER}
 
 

@@ -47,7 +47,7 @@ def test_a_one_winner_event_resolves_as_a_whole(ops):
 
 
 def test_an_edit_keeps_what_a_colleague_changed_meanwhile(ops, market):
-    form = ops.client.get(EditMarket.address(market)).context["form"]
+    form = ops.client.get(EditMarket.href(market)).context["form"]
     shown = {
         field.name: field.field.widget.format_value(field.value()) or "" for field in form if field.name in form.initial
     }
@@ -61,7 +61,7 @@ def test_an_edit_keeps_what_a_colleague_changed_meanwhile(ops, market):
 def test_the_preview_of_a_void_pays_each_side_half_and_changes_nothing(ops, market, alice, bob):
     alice.buy(YES, "25", at="0.4")
     bob.buy(NO, "10", at="0.6")
-    preview = ops.read(Resolve.address(market, outcome="void"))
+    preview = ops.read(Resolve.href(market, outcome="void"))
     assert "Orders to cancel 1 To pay out 10.00 USDC" in preview
     assert "Yes 1 10 5.00 USDC RAIN No 1 10 5.00 USDC" in preview
     assert status_of(market) == "OPEN"

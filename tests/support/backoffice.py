@@ -45,6 +45,6 @@ class Clerk:
 
     def do(self, action, subject=None, query=None, **values):
         """Send an action's form, and return what the next page says."""
-        response = self.post(action.address(subject, **(query or {})), **values)
+        response = self.post(action.href(subject, **(query or {})), **values)
         assert response.status_code == 200, text_of(response)
         return text_of(response)
