@@ -36,7 +36,7 @@ print(json.dumps({name: issue_key(partner=p, wallet=w).text.reveal() for name, (
 """
 
 
-class Venue:
+class LiveVenue:
     """Keys, and markets that nobody else trades in, on a live exchange."""
 
     def __init__(self, live, *, binary_markets):
