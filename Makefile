@@ -41,6 +41,7 @@ $(INSTALLED): requirements.txt pyproject.toml
 	@test -x $(BIN)/pip || "$(PYTHON)" scripts/create_venv.py
 	$(BIN)/python -m pip install -qq --disable-pip-version-check --no-deps -r requirements.txt
 	$(BIN)/python -m pip install -qq --disable-pip-version-check --no-deps --no-build-isolation -e .
+	$(BIN)/python scripts/install_servers.py
 	@touch $@
 
 -include benchmarks/*.mk

@@ -16,7 +16,7 @@ import psycopg
 
 from benchmarks.order_path.load import drive
 from benchmarks.order_path.wallets import Wallet
-from exchange.runtime.postgres import client_program
+from exchange.runtime.programs import postgres_client
 from tests.support.processes import LiveExchange
 from tests.support.services import wait_until
 
@@ -81,7 +81,7 @@ class Rig:
 
     def baseline(self, seconds):
         """TPC-B transactions a second, in a database of its own on the same server."""
-        pgbench = client_program("pgbench")
+        pgbench = postgres_client("pgbench")
         if self._baseline_url is None:
             self.ask("CREATE DATABASE pgbench")
             self._baseline_url = self.database_url.rpartition("/")[0] + "/pgbench"

@@ -26,7 +26,8 @@ from exchange.runtime.data_folder import APPLICATION_SECRETS, DataFolder
 from exchange.runtime.failures import RuntimeFailure
 from exchange.runtime.files import replacing
 from exchange.runtime.ports import free_port
-from exchange.runtime.postgres import Postgres, client_program, connect
+from exchange.runtime.postgres import Postgres, connect
+from exchange.runtime.programs import postgres_client
 from exchange.runtime.supervisor import end_leftovers
 
 FORMAT = 1
@@ -172,7 +173,7 @@ def _run(program: str, session: psycopg.Connection[Any], url: str, *arguments: s
     parameters: dict[str, Any] = conninfo_to_dict(url)
     # Every user of the host can read a command line, so the password goes by the environment.
     login = {"PGPASSWORD": parameters.pop("password")} if "password" in parameters else {}
-    path = client_program(program, server_version=session.info.server_version // 10_000)
+    path = postgres_client(program, server_version=session.info.server_version // 10_000)
     command = [str(path), "--no-password", f"--dbname={make_conninfo(**parameters)}", *arguments]
     result = subprocess.run(command, env={**os.environ, **login}, capture_output=True, text=True)
     if result.returncode != 0:
