@@ -4,6 +4,7 @@ import selectors
 import socket
 import statistics
 import time
+from collections import deque
 from dataclasses import dataclass, field
 
 import orjson
@@ -64,13 +65,19 @@ def drive(port, lanes, *, per_second=None):
     """Send each lane's requests in turn on a connection of its own, as fast as they are answered or at a pace."""
     outcome, selector = Outcome(), selectors.DefaultSelector()
     connections = [_Lane(port, requests) for requests in lanes]
-    started = time.perf_counter()
-    for lane in connections:
-        if lane.send_next():
-            selector.register(lane.socket, selectors.EVENT_READ, lane)
-    while selector.get_map():
-        ready = selector.select(timeout=60)
-        if not ready:
+    idle, interval = deque(connections), 1 / per_second if per_second else 0
+    started = due = time.perf_counter()
+    while True:
+        while idle and due <= time.perf_counter():
+            lane = idle.popleft()
+            if lane.send_next():
+                selector.register(lane.socket, selectors.EVENT_READ, lane)
+                due += interval
+        if not idle and not selector.get_map():
+            break
+        # Waiting for the next turn must not keep an answer unread: that would count as latency.
+        ready = selector.select(timeout=max(0, due - time.perf_counter()) if idle else 60)
+        if not ready and not idle:
             raise RuntimeError("No answer came for a minute.")
         for key, _ in ready:
             lane = key.data
@@ -78,10 +85,8 @@ def drive(port, lanes, *, per_second=None):
                 continue
             outcome.latencies.append(time.perf_counter() - lane.sent_at)
             outcome.takers += body.count(b'"trades":[{') + body.count(b'"tradeIDs":["')
-            if per_second:
-                time.sleep(max(0, started + len(outcome.latencies) / per_second - time.perf_counter()))
-            if not lane.send_next():
-                selector.unregister(lane.socket)
+            selector.unregister(lane.socket)
+            idle.append(lane)
     outcome.seconds = time.perf_counter() - started
     for lane in connections:
         lane.socket.close()
