@@ -121,7 +121,7 @@ def _batched_lately() -> bool:
 
 
 def _with_orders(trades: QuerySet[Trade]) -> QuerySet[Trade]:
-    return trades.select_related("market", "maker_order__wallet", "taker_order__wallet").order_by("id")
+    return trades.prefetch_related("market", "maker_order__wallet", "taker_order__wallet").order_by("id")
 
 
 def _by_gas(trades: Iterable[Trade]) -> Iterator[list[Trade]]:
