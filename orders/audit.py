@@ -14,6 +14,7 @@ from markets.models import Condition, Market
 from orders.core.states import TradeStatus
 from orders.core.terms import Side
 from orders.models import IN_FLIGHT, LIVE, Order, Trade
+from orders.selectors import whole_trades
 
 
 def check_holds(other_holds: Mapping[tuple[int, Asset], Micros]) -> Iterator[str]:
@@ -22,8 +23,7 @@ def check_holds(other_holds: Mapping[tuple[int, Asset], Micros]) -> Iterator[str
     orders = Order.objects.filter(LIVE).values_list("wallet_id", "side", "outcome", "market__token_ids")
     for wallet_id, side, outcome, tokens, hold in orders.annotate(Sum("hold")):
         holds[wallet_id, USDC if side == Side.BUY else tokens[outcome]] += hold
-    trades = Trade.objects.filter(IN_FLIGHT).prefetch_related("maker_order__market", "taker_order__market")
-    for trade in trades.iterator(chunk_size=1000):
+    for trade in whole_trades().filter(IN_FLIGHT).iterator(chunk_size=1000):
         for party in (trade.maker, trade.taker):
             holds[party.order.wallet_id, party.gives[0]] += party.gives[1]
             expected[party.order.wallet_id, party.gets[0]] += party.gets[1] - party.pays_in_fees
